@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB sources CONFIGURE_DEPENDS *.cc fpga/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS detectors/*.cc simulation/*.cc fpga/*.cc)
 add_library(gnuradio-taser SHARED ${sources})
 target_link_libraries(gnuradio-taser PUBLIC gnuradio-taser-kernel gnuradio::gnuradio-runtime)
 
 # The kernels do the arithmetic, and GNU Radio's headers compile much faster at a lower level.
-set_source_files_properties(mimo_detector.cc jed_detector.cc simulation.cc
+set_source_files_properties(
+    detectors/mimo_detector.cc detectors/jed_detector.cc simulation/simulation.cc
     PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-O1>)
-set_source_files_properties(uplink_model.cc
+set_source_files_properties(simulation/uplink_model.cc
     PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
 if(TARGET taser-fpga-sim)

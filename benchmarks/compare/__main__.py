@@ -20,7 +20,7 @@ Section = Callable[[Study], str]
 
 def kernel(study: Study) -> str:
     """Algorithm 1's loop against the core's multiply-add peak"""
-    program = native.BUILD / "kernel" / "taser-loop-benchmark"
+    program = native.BUILD / "kernel" / "algorithm1" / "taser-loop-benchmark"
     return subprocess.run([program], check=True, stdout=subprocess.PIPE, text=True).stdout
 
 

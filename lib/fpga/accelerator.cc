@@ -2,7 +2,7 @@
 #include "fpga/accelerator.h"
 
 #include "fpga/device_link.h"
-#include "kernel/lane_batch.h"
+#include "kernel/algorithm1/lane_batch.h"
 
 #include <algorithm>
 #include <stdexcept>

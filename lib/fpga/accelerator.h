@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/fixed_problem.h"
+#include "kernel/algorithm1/fixed_problem.h"
 
 #include <gnuradio/taser/device.h>
 

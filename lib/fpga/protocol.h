@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fpga/transport.h"
-#include "kernel/fixed_problem.h"
+#include "kernel/algorithm1/fixed_problem.h"
 
 #include <optional>
 

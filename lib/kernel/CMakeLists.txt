@@ -11,7 +11,7 @@ target_link_libraries(taser-highway INTERFACE hwy::hwy)
 target_compile_definitions(taser-highway INTERFACE
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 
-file(GLOB sources CONFIGURE_DEPENDS *.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_library(gnuradio-taser-kernel SHARED ${sources})
 target_compile_features(gnuradio-taser-kernel PUBLIC cxx_std_17)
 target_include_directories(gnuradio-taser-kernel PUBLIC

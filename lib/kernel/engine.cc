@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/engine.h"
 
-#include "kernel/checks.h"
+#include "kernel/support/checks.h"
 
 #include <stdexcept>
 #include <utility>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/thread_pool.h"
+#include "kernel/support/thread_pool.h"
 #include "kernel/worker.h"
 
 #include <functional>

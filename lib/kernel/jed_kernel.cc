@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/taser/kernel.h>
 
-#include "kernel/checks.h"
 #include "kernel/engine.h"
+#include "kernel/support/checks.h"
 
 #include <cmath>
 #include <stdexcept>

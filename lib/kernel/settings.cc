@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/taser/settings.h>
 
-#include "kernel/alphabet.h"
-#include "kernel/checks.h"
+#include "kernel/problem/alphabet.h"
+#include "kernel/support/checks.h"
 
 #include <algorithm>
 #include <array>

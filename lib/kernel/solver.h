@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/fixed_problem.h"
-#include "kernel/quadratic_form.h"
+#include "kernel/algorithm1/fixed_problem.h"
+#include "kernel/problem/quadratic_form.h"
 
 #include <cstdint>
 #include <memory>

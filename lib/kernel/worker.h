@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/channel.h"
+#include "kernel/problem/channel.h"
 #include "kernel/solver.h"
 
 #include <vector>

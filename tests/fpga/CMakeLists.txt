@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+add_subdirectory(host)
+
 if(NOT TARGET taser-fpga-sim)
     return()
 endif()

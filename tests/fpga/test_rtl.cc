@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Holds the RTL, at every size that was built, to the fixed solver and to the protocol.
-#include "../kernel/fixed_problems.h"
+#include "../kernel/algorithm1/fixed_problems.h"
 #include "packets.h"
 
 #include <gtest/gtest.h>

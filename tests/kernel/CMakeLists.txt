@@ -6,8 +6,9 @@ else()
     find_package(GTest REQUIRED)
 endif()
 
-add_executable(taser-kernel-tests
-    test_algorithm1.cc test_channel.cc test_kernels.cc test_lowrank.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+add_executable(taser-kernel-tests ${sources})
+target_include_directories(taser-kernel-tests PRIVATE .)
 target_link_libraries(taser-kernel-tests PRIVATE
     gnuradio-taser-kernel taser-highway GTest::gtest_main)
 # Optimising the tests themselves would cost more time than it saves.

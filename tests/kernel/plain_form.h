@@ -3,7 +3,7 @@
 
 #include "uplink.h"
 
-#include "kernel/alphabet.h"
+#include "kernel/problem/alphabet.h"
 
 namespace gr::taser::test
 {

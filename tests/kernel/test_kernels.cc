@@ -2,7 +2,7 @@
 // The promises of kernel.h, for every solver.
 #include "support.h"
 
-#include "kernel/fixed_problem.h"
+#include "kernel/algorithm1/fixed_problem.h"
 
 #include <algorithm>
 #include <atomic>

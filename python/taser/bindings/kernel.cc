@@ -2,7 +2,7 @@
 // The private extension behind _arrays.py, which checks shapes and broadcasts.
 #include <gnuradio/taser/kernel.h>
 
-#include "kernel/fixed_problem.h"
+#include "kernel/algorithm1/fixed_problem.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>

@@ -1,0 +1,181 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "detectors/frame_queue.h"
+
+#include <algorithm>
+
+namespace gr::taser::detail
+{
+namespace
+{
+
+// One is on its way out, one is being detected and one fills.
+constexpr std::size_t pipeline_depth = 3;
+constexpr std::size_t rows_that_hide_the_set_up = 64;
+
+std::size_t group_limit(const frame_queue::shape& frames)
+{
+    constexpr std::size_t most_bytes = std::size_t{32} << 20;
+    const std::size_t bytes_each =
+        (frames.antennas + frames.users) * sizeof(sample) + frames.llrs * sizeof(float);
+    return std::min(std::max<std::size_t>(rows_that_hide_the_set_up * frames.subcarriers, 2048),
+                    most_bytes / bytes_each);
+}
+
+//! Where items \p first and on go. It never shrinks, so storage in use again is not cleared again.
+template <class T>
+T* room_in(std::vector<T>& items, std::size_t first, std::size_t count, std::size_t width = 1)
+{
+    items.resize(std::max(items.size(), (first + count) * width));
+    return items.data() + first * width;
+}
+
+} // namespace
+
+frame_queue::frame_queue(const shape& frames, std::size_t batch)
+    : d_shape(frames), d_group_limit(group_limit(frames)),
+      d_tile_width(
+          std::max<std::size_t>(1, batch / std::min(frames.rows, rows_that_hide_the_set_up)))
+{
+}
+
+bool frame_queue::can_grow(const group& last) const
+{
+    return last.detected == 0 && last.count < d_group_limit &&
+           last.position + last.count < d_shape.subcarriers * d_shape.rows;
+}
+
+std::size_t frame_queue::room() const
+{
+    // A frame that is cut short starts one group more than planned, but no more than one.
+    if (!d_groups.empty() && d_groups.size() <= pipeline_depth && can_grow(d_groups.back()))
+        return d_group_limit - d_groups.back().count;
+    return d_groups.size() < pipeline_depth ? d_group_limit : 0;
+}
+
+void frame_queue::clear()
+{
+    d_groups.clear();
+    d_bank.reset();
+    d_size = 0;
+}
+
+void frame_queue::store(std::uint64_t frame, std::size_t position, const sample* channels,
+                        std::size_t count)
+{
+    if (!d_bank || frame != d_bank_frame) {
+        d_bank.reset();
+        const auto idle =
+            std::find_if(d_banks.begin(), d_banks.end(),
+                         [](const channel_bank& bank) { return bank.use_count() == 1; });
+        d_bank = idle != d_banks.end()
+                     ? *idle
+                     : d_banks.emplace_back(std::make_shared<std::vector<sample>>());
+        d_bank_frame = frame;
+    }
+    const std::size_t width = d_shape.antennas * d_shape.users;
+    std::copy_n(channels, count * width, room_in(*d_bank, position, count, width));
+}
+
+frame_queue::group& frame_queue::group_for(std::size_t position)
+{
+    if (!d_groups.empty() && can_grow(d_groups.back()) && d_groups.back().channels == d_bank)
+        return d_groups.back();
+    if (d_spare_groups.empty())
+        d_spare_groups.emplace_back();
+    d_groups.splice(d_groups.end(), d_spare_groups, d_spare_groups.begin());
+    group& fresh = d_groups.back();
+    fresh = {d_bank, std::move(fresh.tiles), position};
+    for (tile& used : fresh.tiles)
+        used.count = used.detected = used.popped = 0;
+    return fresh;
+}
+
+std::pair<std::size_t, std::size_t> frame_queue::run_at(std::size_t position,
+                                                        std::size_t most) const
+{
+    if (d_tile_width >= d_shape.subcarriers)
+        return {0, most};
+    const std::size_t subcarrier = position % d_shape.subcarriers;
+    return {subcarrier / d_tile_width, std::min({most, d_tile_width - subcarrier % d_tile_width,
+                                                 d_shape.subcarriers - subcarrier})};
+}
+
+void frame_queue::push(std::size_t position, const sample* y, const float* noise_var,
+                       std::size_t count)
+{
+    group& last = group_for(position);
+    for (std::size_t done = 0; done < count;) {
+        const auto [index, run] = run_at(position + done, count - done);
+        tile& target = *room_in(last.tiles, index, 1);
+        std::copy_n(y + done * d_shape.antennas, run * d_shape.antennas,
+                    room_in(target.y, target.count, run, d_shape.antennas));
+        if (noise_var)
+            std::copy_n(noise_var + done, run, room_in(target.noise_var, target.count, run));
+        else
+            target.noise_var.clear();
+        std::uint32_t* channel = room_in(target.channel, target.count, run);
+        for (std::size_t i = 0; i < run; ++i)
+            channel[i] = (position + done + i) % d_shape.subcarriers - index * d_tile_width;
+        target.count += run;
+        done += run;
+    }
+    last.count += count;
+    d_size += count;
+}
+
+frame_queue::slice frame_queue::next_slice(std::size_t most)
+{
+    const auto is_undetected = [](const auto& part) { return part.detected < part.count; };
+    const auto source = std::find_if(d_groups.begin(), d_groups.end(), is_undetected);
+    if (source == d_groups.end())
+        return {};
+    while (!is_undetected(source->tiles[source->next_tile]))
+        ++source->next_tile;
+    tile& part = source->tiles[source->next_tile];
+    const std::size_t first = part.detected;
+    const std::size_t count = std::min(most, part.count - first);
+    part.detected += count;
+    source->detected += count;
+
+    const std::size_t width = d_shape.antennas * d_shape.users;
+    const std::size_t subcarrier = source->next_tile * d_tile_width;
+    slice next;
+    next.channels = &(*source->channels)[subcarrier * width];
+    next.channel_count = std::min(d_tile_width, source->channels->size() / width - subcarrier);
+    next.batch.count = count;
+    next.batch.y = &part.y[first * d_shape.antennas];
+    next.batch.channel = &part.channel[first];
+    next.batch.symbols = room_in(part.symbols, first, count, d_shape.users);
+    if (!part.noise_var.empty()) {
+        next.batch.noise_var = &part.noise_var[first];
+        next.batch.llr = room_in(part.llr, first, count, d_shape.llrs);
+    }
+    return next;
+}
+
+std::size_t frame_queue::pop(std::size_t most, sample* symbols, float* llr)
+{
+    if (d_groups.empty() || d_groups.front().detected < d_groups.front().count)
+        return 0;
+    group& first = d_groups.front();
+    const std::size_t count = std::min(most, first.count - first.popped);
+    for (std::size_t done = 0; done < count;) {
+        const auto [index, run] = run_at(first.position + first.popped + done, count - done);
+        tile& source = first.tiles[index];
+        symbols = std::copy_n(&source.symbols[source.popped * d_shape.users], run * d_shape.users,
+                              symbols);
+        if (llr)
+            llr = std::copy_n(&source.llr[source.popped * d_shape.llrs], run * d_shape.llrs, llr);
+        source.popped += run;
+        done += run;
+    }
+    first.popped += count;
+    d_size -= count;
+    if (first.popped == first.count) {
+        first.channels.reset();
+        d_spare_groups.splice(d_spare_groups.begin(), d_groups, d_groups.begin());
+    }
+    return count;
+}
+
+} // namespace gr::taser::detail

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/lowrank/candidate.h"
+
+#include <optional>
+
+namespace gr::taser::detail
+{
+
+/*!
+ * The paper's preconditioned forward-backward loop, with momentum, on a factor L of rank one whose
+ * column norms are bounded rather than fixed. That one row is a relaxed s.
+ */
+struct relaxation {
+    //! \p norm is that of the preconditioned gram.
+    void start(const quadratic_form& form, const per_variable& inverse_scale, float norm,
+               std::optional<float> alpha);
+    void advance(const quadratic_form& form, int steps, float momentum);
+
+    //! The nearest point of the alphabet.
+    void round(const quadratic_form& form, candidate& point) const;
+
+    /*!
+     * What search_tree::build() needs. The loads are the bounds' multipliers times \p gain, plus
+     * \p floor.
+     */
+    void guide(const quadratic_form& form, float gain, float floor, per_variable& loads,
+               per_variable& certainty) const;
+
+    per_variable row;
+    per_variable velocity;
+    per_variable step;     //!< Over each variable's diagonal entry, which is the preconditioner.
+    per_variable gradient; //!< Before the last step.
+};
+
+} // namespace gr::taser::detail

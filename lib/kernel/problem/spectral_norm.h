@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/problem/quadratic_form.h"
+
+namespace gr::taser::detail
+{
+
+//! D^-1 for D = sqrt(|diag T|), zero in the padding.
+void write_inverse_scale(const quadratic_form& form, per_variable& inverse_scale);
+
+constexpr int max_lanczos_steps = 24;
+
+/*!
+ * ||D^-1 T D^-1||_2, approached from below by \p steps of Lanczos's method, to within a share
+ * \p tolerance. An \p inverse_last_scale of zero leaves out the last row and column of T.
+ */
+float spectral_norm(const quadratic_form& form, const per_variable& inverse_scale,
+                    float inverse_last_scale, int steps, float tolerance);
+
+} // namespace gr::taser::detail

@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "buffer_sizes.h"
+#include "simulation/error_counter.h"
+#include "simulation/uplink_model.h"
+
+#include <gnuradio/taser/simulation.h>
+
+#include <array>
+#include <atomic>
+#include <limits>
+#include <mutex>
+#include <utility>
+
+namespace gr::taser
+{
+namespace
+{
+
+using namespace detail;
+
+int item_size(int samples)
+{
+    return samples * static_cast<int>(sizeof(sample));
+}
+
+gr::io_signature::sptr source_ports(const uplink_scenario& scenario)
+{
+    std::vector<int> sizes{item_size(scenario.antennas),
+                           item_size(scenario.antennas * scenario.users),
+                           item_size(scenario.users)};
+    if (!scenario.pilots.empty())
+        std::swap(sizes[1], sizes[2]);
+    return gr::io_signature::makev(1, 3, sizes);
+}
+
+class uplink_source_impl final : public uplink_source
+{
+public:
+    uplink_source_impl(uplink_model model, double snr_db, std::optional<std::uint64_t> vectors,
+                       const std::string& frame_tag)
+        : uplink_source(model.pilot_slots() > 0 ? "jed_source" : "uplink_source",
+                        gr::io_signature::make(0, 0, 0), source_ports(model.scenario())),
+          d_model(std::move(model)), d_channel_port(d_model.pilot_slots() > 0 ? 2 : 1),
+          d_sent_port(3 - d_channel_port),
+          d_left(vectors.value_or(std::numeric_limits<std::uint64_t>::max())),
+          d_frame_key(frame_tag.empty() ? pmt::pmt_t() : pmt::intern(frame_tag))
+    {
+        set_snr_db(snr_db);
+        const uplink_scenario& scenario = d_model.scenario();
+        const std::size_t slots = d_model.pilot_slots() > 0 ? scenario.vectors_per_channel : 1;
+        const std::size_t width = slots > 1 ? slots : scenario.users;
+        const std::size_t batch = slots * batch_size(sizeof(sample) * scenario.antennas * width);
+        request_output_buffer(*this, 0, batch);
+        request_output_buffer(*this, d_channel_port, batch);
+        // The sent symbols wait for all that is on its way through the detector: a block at least.
+        request_output_buffer(*this, d_sent_port, 4 * batch,
+                              std::numeric_limits<std::size_t>::max());
+    }
+
+    void set_snr_db(double snr_db) override
+    {
+        d_noise_var = d_model.noise_var(snr_db);
+        d_snr_db = snr_db;
+    }
+    double snr_db() const override { return d_snr_db; }
+    float noise_var() const override { return d_noise_var; }
+
+    bool start() override
+    {
+        // What the buffers held is gone, so the detector begins a new frame too.
+        if (detail() && nitems_written(0) == 0) {
+            d_model.end_frame();
+            d_tagged_noise_var = -1;
+        }
+        return true;
+    }
+
+    int general_work(int room, gr_vector_int& /*available*/, gr_vector_const_void_star& /*inputs*/,
+                     gr_vector_void_star& outputs) override
+    {
+        if (d_left == 0)
+            return WORK_DONE;
+        const float noise = d_noise_var;
+        if (std::exchange(d_tagged_noise_var, noise) != noise)
+            add_item_tag(0, nitems_written(0), pmt::mp("noise_var"), pmt::from_double(noise));
+
+        const std::size_t antennas = d_model.scenario().antennas;
+        const std::size_t users = d_model.scenario().users;
+        const int ports = static_cast<int>(outputs.size());
+        std::array<std::size_t, 3> written{};
+        const auto append = [&](int port, const sample* item, std::size_t size) {
+            if (item && port < ports)
+                std::copy_n(item, size,
+                            static_cast<sample*>(outputs[port]) + size * written[port]++);
+        };
+
+        for (; written[0] < static_cast<std::size_t>(room) && d_left > 0; ++written[0], --d_left) {
+            const uplink_model::drawn next =
+                d_model.next(noise, static_cast<sample*>(outputs[0]) + written[0] * antennas);
+            if (next.starts_frame && d_frame_key) {
+                const pmt::pmt_t number = pmt::from_uint64(d_frames++);
+                for (const int port : {0, d_channel_port})
+                    if (port < ports)
+                        add_item_tag(port, nitems_written(port) + written[port], d_frame_key,
+                                     number);
+            }
+            append(d_channel_port, next.new_channel, antennas * users);
+            append(d_sent_port, next.data, users);
+        }
+        // y comes last, so that a detector which it wakes finds the channels too.
+        for (int port = ports - 1; port >= 0; --port)
+            produce(port, static_cast<int>(written[port]));
+        return WORK_CALLED_PRODUCE;
+    }
+
+private:
+    uplink_model d_model;
+    const int d_channel_port;
+    const int d_sent_port;
+    std::uint64_t d_left;
+    const pmt::pmt_t d_frame_key;
+    std::uint64_t d_frames = 0;
+    std::atomic<double> d_snr_db{0};
+    std::atomic<float> d_noise_var{0};
+    float d_tagged_noise_var = -1;
+};
+
+double ratio(std::uint64_t errors, std::uint64_t trials)
+{
+    return trials == 0 ? std::numeric_limits<double>::quiet_NaN()
+                       : static_cast<double>(errors) / static_cast<double>(trials);
+}
+
+class error_rate_impl final : public error_rate
+{
+public:
+    error_rate_impl(int users, error_counter counter)
+        : error_rate("error_rate", gr::io_signature::make(2, 2, item_size(users)),
+                     gr::io_signature::make(0, 2, sizeof(float))),
+          d_counter(std::move(counter))
+    {
+        set_tag_propagation_policy(TPP_DONT);
+    }
+
+    std::uint64_t vectors() const override { return totals().vectors; }
+    std::uint64_t bits() const override { return vectors() * d_counter.bits_per_vector(); }
+    std::uint64_t vector_errors() const override { return totals().vector_errors; }
+    std::uint64_t symbol_errors() const override { return totals().symbol_errors; }
+    std::uint64_t bit_errors() const override { return totals().bit_errors; }
+    double ver() const override { return vector_error_rate(totals()); }
+    double ber() const override { return bit_error_rate(totals()); }
+
+    double ser() const override
+    {
+        const error_totals counts = totals();
+        return ratio(counts.symbol_errors, counts.vectors * d_counter.users());
+    }
+
+    std::vector<double> user_ber() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        const std::uint64_t bits_each =
+            d_counter.totals().vectors * d_counter.bits_per_vector() / d_counter.users();
+        std::vector<double> rates;
+        for (const std::uint64_t errors : d_counter.user_bit_errors())
+            rates.push_back(ratio(errors, bits_each));
+        return rates;
+    }
+
+    void reset() override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_counter.reset();
+    }
+
+    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        const std::lock_guard lock(d_mutex);
+        for (int i = 0; i < count; ++i) {
+            const std::size_t first = i * d_counter.users();
+            d_counter.add(static_cast<const sample*>(inputs[0]) + first,
+                          static_cast<const sample*>(inputs[1]) + first);
+            const error_totals& recent = d_counter.recent();
+            for (std::size_t port = 0; port < outputs.size(); ++port)
+                static_cast<float*>(outputs[port])[i] = static_cast<float>(
+                    port == 0 ? bit_error_rate(recent) : vector_error_rate(recent));
+        }
+        return count;
+    }
+
+private:
+    error_totals totals() const
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_counter.totals();
+    }
+
+    double bit_error_rate(const error_totals& counts) const
+    {
+        return ratio(counts.bit_errors, counts.vectors * d_counter.bits_per_vector());
+    }
+
+    static double vector_error_rate(const error_totals& counts)
+    {
+        return ratio(counts.vector_errors, counts.vectors);
+    }
+
+    mutable std::mutex d_mutex;
+    error_counter d_counter;
+};
+
+} // namespace
+
+uplink_source::sptr uplink_source::make(const uplink_scenario& scenario, double snr_db,
+                                        std::optional<std::uint64_t> vectors,
+                                        const std::string& frame_tag)
+{
+    return gnuradio::make_block_sptr<uplink_source_impl>(uplink_model(scenario), snr_db, vectors,
+                                                         frame_tag);
+}
+
+error_rate::sptr error_rate::make(int users, modulation_kind modulation, int window)
+{
+    return gnuradio::make_block_sptr<error_rate_impl>(users,
+                                                      error_counter(users, modulation, window));
+}
+
+} // namespace gr::taser
