@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Finds what the kernel and the simulated device need. scripts/packages.txt repeats the versions,
+# so that they are checked before anything is installed.
+
+find_package(Threads REQUIRED)
+
+# Asked for 3.4, Eigen's package would refuse to be version 5.
+find_package(Eigen3 QUIET NO_MODULE)
+if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
+    message(FATAL_ERROR "Eigen 3.4 or later was not found. Install it (Debian and Ubuntu: "
+        "libeigen3-dev), or pass -DEigen3_DIR=<the folder of its Eigen3Config.cmake>.")
+endif()
+
+function(taser_build_highway version sha256)
+    message(STATUS "Highway ${version} or later is not installed, so it is fetched and built in. "
+        "Without a network, pass -DFETCHCONTENT_SOURCE_DIR_HIGHWAY=<a folder with its source>.")
+    if(POLICY CMP0135)
+        cmake_policy(SET CMP0135 NEW)
+    endif()
+    include(FetchContent)
+    FetchContent_Declare(highway
+        URL "https://github.com/google/highway/archive/refs/tags/${version}.tar.gz"
+        URL_HASH SHA256=${sha256})
+    foreach(part CONTRIB EXAMPLES INSTALL TESTS)
+        set(HWY_ENABLE_${part} OFF CACHE INTERNAL "")
+    endforeach()
+    set(HWY_FORCE_STATIC_LIBS ON CACHE INTERNAL "")
+    FetchContent_MakeAvailable(highway)
+    set_property(DIRECTORY "${highway_SOURCE_DIR}" PROPERTY EXCLUDE_FROM_ALL YES)
+    set_property(TARGET hwy PROPERTY INTERFACE_SYSTEM_INCLUDE_DIRECTORIES "${highway_SOURCE_DIR}")
+    add_library(hwy::hwy ALIAS hwy)
+endfunction()
+
+set(highway_version 1.0.3)
+find_package(hwy ${highway_version} QUIET)
+if(NOT TARGET hwy::hwy)
+    taser_build_highway(${highway_version}
+        566fc77315878473d9a6bd815f7de78c73734acdcb745c3dde8579560ac5440e)
+endif()
+
+# A macro, because the package's variables have to reach verilate().
+macro(taser_find_verilator)
+    set(verilator_version 5.006)
+    find_package(verilator ${verilator_version} QUIET HINTS "$ENV{VERILATOR_ROOT}")
+    if(NOT verilator_FOUND)
+        message(STATUS "Verilator ${verilator_version} or later was not found, so the FPGA blocks "
+            "will lack device=\"sim\". Install it and configure again to add that.")
+    endif()
+endmacro()
