@@ -30,6 +30,16 @@ def grc_folders() -> list[str]:
     return folders
 
 
+def has_gtk() -> bool:
+    try:
+        import gi
+
+        gi.require_version("Gtk", "3.0")
+    except (ImportError, ValueError):
+        return False
+    return True
+
+
 def main(prefix: str, *folders: str) -> None:
     packages, blocks, programs = (Path(prefix, folder).resolve() for folder in folders)
     needs = [
@@ -47,6 +57,8 @@ def main(prefix: str, *folders: str) -> None:
         print("Not everything looks there. Add to ~/.profile, or run in each shell:")
         print(*fixes, sep="\n")
         print(f"The programs in {programs} need none of this; taser_grc.py there opens GRC.")
+    if not has_gtk():
+        print("GNU Radio Companion needs Gtk 3; on Debian and Ubuntu, install gir1.2-gtk-3.0.")
 
 
 if __name__ == "__main__":

@@ -64,5 +64,11 @@ def test_no_advice_where_everything_looks_already(tmp_path):
     assert "export" not in advice(tmp_path, tmp_path, **paths)
 
 
+def test_the_advice_names_gtk_only_where_it_is_missing(tmp_path):
+    assert "gtk" not in advice(tmp_path, tmp_path)
+    (tmp_path / "gi.py").write_text("def require_version(*_):\n    raise ValueError\n")
+    assert "gir1.2-gtk-3.0" in advice(tmp_path, tmp_path, PYTHONPATH=str(tmp_path))
+
+
 def test_setup_names_an_unknown_group(tmp_path):
     assert "unknown group 'r.n'" in run(ROOT / "scripts/setup", "r.n", cwd=tmp_path, status=1)
