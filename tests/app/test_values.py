@@ -1,13 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import pytest
+from gnuradio.taser._cli import values
 from gnuradio.taser._cli.program import Parser
-from gnuradio.taser._cli.values import snr_points, whole_number
 
 
 def parse(*arguments):
     parser = Parser()
-    parser.add_argument("--snr", type=snr_points)
-    parser.add_argument("--vectors", type=whole_number(1))
+    parser.add_argument("--snr", action=values.Words, parse=values.snr_points)
+    parser.add_argument("--modulation", action=values.Words, parse=values.modulations)
+    parser.add_argument("--vectors", type=values.whole_number(1))
+    parser.add_argument("--rate", type=values.hertz())
+    parser.add_argument("--gain", type=values.decibels())
+    parser.add_argument("--duration", type=values.seconds())
+    parser.add_argument("--noise", type=values.variance)
     return parser.parse_args(arguments)
 
 
@@ -22,10 +27,55 @@ def parse(*arguments):
         ("6:-3:0", [0, 3, 6]),
         ("-1,5, 3:4,5", [-1, 3, 4, 5]),
         ("\N{MINUS SIGN}2", [-2]),
+        ("10dB", [10]),
+        ("-5 0 5 dB", [-5, 0, 5]),
+        ("[0, 5, 10]", [0, 5, 10]),
+        ("0dB : 5dB : 10 DB", [0, 5, 10]),
     ],
 )
-def test_snr_spellings(text, points):
-    assert parse("--snr", text).snr == points
+def test_snr_spellings_quoted_or_not(text, points, capsys):
+    assert parse("--snr", text).snr == parse("--snr", *text.split()).snr == points
+    assert not capsys.readouterr().err
+
+
+def test_a_range_in_pythons_order_keeps_its_meaning_with_a_note(capsys):
+    assert parse("--snr", "-10:10:2").snr == [-10, 0]
+    assert "-10:2:10" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "texts"),
+    [
+        ("modulation", "16qam", ["16-QAM", "QAM16", "qam_16", "16 QAM", "16"]),
+        ("modulation", "qpsk", ["QPSK", "4-QAM", "4PSK"]),
+        ("modulation", ("bpsk", "256qam"), ["bpsk,256qam", "BPSK QAM-256", "['2psk', '256']"]),
+        ("vectors", 20_000, ["20k", "20,000", "20_000", "0.02M"]),
+        ("vectors", 2**128 + 1, [str(2**128 + 1)]),
+        ("rate", 1e6, ["1M", "1e6", "1 MHz", "1MS/s", "1msps", "1000k"]),
+        ("rate", 2.4e9, ["2.4G", "2.4GHz", "2400M"]),
+        ("gain", -3.5, ["-3.5", "-3.5dB", "-3.5 db"]),
+        ("duration", 120, ["120", "120s", "2min", "120000ms"]),
+        ("noise", 0.1, ["0.1", "-10dB"]),
+    ],
+)
+def test_values_as_people_type_them(flag, value, texts):
+    assert [getattr(parse(f"--{flag}", text), flag) for text in texts] == [value] * len(texts)
+
+
+@pytest.mark.parametrize(
+    ("flag", "text"),
+    [
+        *[("modulation", text) for text in ("16psk", "8", "qam", "")],
+        *[("rate", text) for text in ("2,4G", "M", "1dB", "1e999999G")],
+        ("gain", "10dBm"),
+        ("vectors", "1,5"),
+        ("noise", "-10"),
+    ],
+)
+def test_other_values_are_refused_by_their_flag(flag, text, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        parse(f"--{flag}", text)
+    assert f"--{flag}: expected" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

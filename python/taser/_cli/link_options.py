@@ -11,9 +11,9 @@ from .. import sim
 from .._array_files import open_arrays
 from .layouts import ORDERS, matrix_stack
 from .program import UserError, note
-from .values import real_number, snr_points, whole_number
+from .values import MODULATIONS as MODULATIONS
+from .values import Words, decibels, keyword, modulations, real_number, snr_points, whole_number
 
-MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
 SOLVERS = ("lowrank", "triangular", "fixed")
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 CHANNEL_NAMES = ("H", "h")
@@ -25,7 +25,7 @@ SIMULATION_FLAGS = (
 
 
 def _estimation_error(text: str) -> float | str:
-    return text if text == "pilots" else real_number(-200, 200)(text)
+    return "pilots" if keyword(text) == "pilots" else decibels(-200, 200)(text)
 
 
 def add_link_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,19 +33,36 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("system").add_argument
     add("--antennas", type=whole_number(1, 1024), metavar="B", help="default 32; with --jed 16")
     add("--users", type=whole_number(1, 256), metavar="U", help="default 32; with --jed 1")
-    add("--modulation", type=str.lower, choices=MODULATIONS, help="default qpsk")
+    add(
+        "--modulation",
+        action=Words,
+        parse=modulations,
+        metavar="NAME",
+        help=f"{', '.join(MODULATIONS)}, or one for each user; default qpsk",
+    )
     add("--jed", action="store_true", help="estimate the channel and the data jointly")
     add("--slots", type=whole_number(2, 65536), help="slots in a JED block, pilots included")
 
     add = parser.add_argument_group("simulation").add_argument
-    add("--snr", type=snr_points, metavar="DB", help="per antenna: 12, or 8,10,12, or -4:2:6")
+    add(
+        "--snr",
+        action=Words,
+        parse=snr_points,
+        metavar="DB",
+        help="per antenna: 12, 8 10 12 or -4:2:6",
+    )
     add("--seed", type=whole_number(0), help="default 0")
-    add("--channel", choices=("rayleigh", "correlated", "los"), help="default rayleigh")
+    add(
+        "--channel",
+        type=keyword,
+        choices=("rayleigh", "correlated", "los"),
+        help="default rayleigh",
+    )
     add("--correlation", type=real_number(0, 1), metavar="R", help="of neighbours; default 0.7")
-    add("--k-factor", type=real_number(-200, 200), metavar="DB", help="adds scattering to los")
+    add("--k-factor", type=decibels(-200, 200), metavar="DB", help="adds scattering to los")
     add("--channels", metavar="FILE", help="your own matrices: .npy, .npz or .mat")
     add("--power-control", action="store_true", help="give all users the same received power")
-    add("--power-spread", type=real_number(0, 200), metavar="DB", help="range of users' gains")
+    add("--power-spread", type=decibels(0, 200), metavar="DB", help="range of users' gains")
     add(
         "--estimation-error",
         type=_estimation_error,
@@ -57,6 +74,15 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     add("--h-var", metavar="NAME", help="the variable that holds the channels; default H")
     add("--axes", type=str.lower, choices=ORDERS, help="realisations first (numpy) or last")
     add("--transposed", action="store_true", help="the matrices' rows and columns are swapped")
+
+
+def _link_flags() -> tuple[str, ...]:
+    parser = argparse.ArgumentParser()
+    add_link_arguments(parser)
+    return tuple(vars(parser.parse_args([])))
+
+
+LINK_FLAGS = _link_flags()
 
 
 def refuse(args: argparse.Namespace, names: Iterable[str], reason: str) -> None:
@@ -76,6 +102,7 @@ def build_uplink(args: argparse.Namespace, default_users: int = 32) -> sim.Uplin
     if args.channel != "los":
         refuse(args, ["k_factor"], "needs --channel los")
     users = args.users or (1 if args.jed else None)
+    args.read = []
     if args.channels is None:
         refuse(args, ["h_var", "axes", "transposed"], "needs a file to read")
         channel = _model(args, users or default_users)

@@ -4,26 +4,42 @@
 from __future__ import annotations
 
 import argparse
+import ctypes
 import json
 import os
 import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from importlib import import_module
+from typing import IO, Any, NoReturn
 
 from tqdm import tqdm
+
+from .._text import one_line
 
 _EXIT_FAILURE = 1
 _EXIT_USAGE = 2
 _EXIT_INTERRUPTED = 130
 _POLL_SECONDS = 0.1
 _LOG_PACE: dict[str, Any] = {"delay": 1.0, "mininterval": 2.0}
+_STDOUT, _STDERR = 1, 2
+
+#: The real stdout, while --json sends everything else that is printed to stderr.
+_json_stream: IO[str] | None = None
 
 
 class UserError(Exception):
     """Something that the user can mend. The message names the cause and the fix."""
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: Any, *_: Any) -> None:  # type: ignore[override]
+        print(f"gr-taser {import_module('..', __package__).__version__}")
+        parser.exit()
 
 
 class Parser(argparse.ArgumentParser):
@@ -35,6 +51,13 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
+        self.add_argument(
+            "--version",
+            action=_Version,
+            nargs=0,
+            default=argparse.SUPPRESS,
+            help="show it and exit",
+        )
 
     def error(self, message: str) -> NoReturn:
         note(f"error: {message} (see --help)")
@@ -43,8 +66,7 @@ class Parser(argparse.ArgumentParser):
 
 def note(message: str) -> None:
     """Prints one line on stderr, clear of any progress bar and free of control characters."""
-    line = "".join(c if c.isprintable() else "?" for c in " ".join(message.split()))
-    tqdm.write(f"{os.path.basename(sys.argv[0])}: {line}", file=sys.stderr)
+    tqdm.write(f"{os.path.basename(sys.argv[0])}: {one_line(message)}", file=sys.stderr)
 
 
 def warn(message: str) -> None:
@@ -52,7 +74,7 @@ def warn(message: str) -> None:
 
 
 def print_json(report: object) -> None:
-    print(json.dumps(report, indent=2, allow_nan=False))
+    print(json.dumps(report, indent=2, allow_nan=False), file=_json_stream, flush=True)
 
 
 class _LogLines:
@@ -95,6 +117,30 @@ def run_flowgraph(flowgraph: Any, poll: Callable[[], bool | None] = lambda: None
             finished.wait()
 
 
+@contextmanager
+def _results_alone_on_stdout(json_only: bool) -> Iterator[None]:
+    """GNU Radio's log, UHD and child processes write to stdout; this sends them to stderr."""
+    global _json_stream
+    sys.stdout.flush()
+    with ExitStack() as undo:
+        real = os.dup(_STDOUT)
+        undo.callback(os.close, real)
+        undo.callback(os.dup2, real, _STDOUT)
+        undo.callback(ctypes.CDLL(None).fflush, None)
+        os.dup2(_STDERR, _STDOUT)
+        results = sys.stdout
+        with suppress(OSError):  # A caller's own stream may have no descriptor.
+            if results.fileno() == _STDOUT:
+                stream = open(real, "w", 1, results.encoding, "backslashreplace", closefd=False)
+                results = undo.enter_context(stream)
+        undo.enter_context(redirect_stdout(sys.stderr if json_only else results))
+        _json_stream = results
+        try:
+            yield
+        finally:
+            _json_stream = None
+
+
 def run_program(
     parser: argparse.ArgumentParser,
     run: Callable[[argparse.Namespace], int | None],
@@ -104,12 +150,13 @@ def run_program(
 
     SIGTERM acts as Ctrl-C. TASER_TRACEBACK=1 in the environment lets exceptions through.
     """
-    # GNU Radio logs to stdout by default, where it would break --json.
-    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = run(parser.parse_args(argv))
-        sys.stdout.flush()
+        args = parser.parse_args(argv)
+        with _results_alone_on_stdout(getattr(args, "json", False)), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            status = run(args)
+            sys.stdout.flush()
         return status or 0
     except KeyboardInterrupt as interrupt:
         note("; ".join(["interrupted", *map(str, interrupt.args)]))
@@ -131,7 +178,8 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
-        return "out of memory; use a smaller problem"
+        detail = f" ({error})" * bool(str(error))
+        return f"this machine is out of memory{detail}; use a smaller problem"
     if isinstance(error, (UserError, ValueError, RuntimeError, OSError, ImportError)):
         return str(error)
     return f"unexpected {error!r}; TASER_TRACEBACK=1 shows where"
