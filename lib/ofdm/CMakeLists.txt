@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 find_package(Eigen3 REQUIRED NO_MODULE)
-file(GLOB sources CONFIGURE_DEPENDS *.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 target_sources(gnuradio-taser PRIVATE ${sources})
 target_link_libraries(gnuradio-taser PRIVATE gnuradio::gnuradio-fft Volk::volk Eigen3::Eigen)
 

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM uplink around the detector: from antenna samples to each user's packets."""
 
-from ._format import FrameFormat
+from ._format import FrameFormat, flowgraph_frame
 from ._receiver import UserStatistics, front_end, packet_decoder, receiver
 from ._transmitter import transmitter
 
 __all__ = [
     "FrameFormat",
     "UserStatistics",
+    "flowgraph_frame",
     "front_end",
     "packet_decoder",
     "receiver",

@@ -53,7 +53,7 @@ class packet_decoder(_ofdm.PacketDecoder):
         _format._require("antennas", antennas, 1, 1024)
         masks = [_format.whitening(frame, user) for user in range(frame.users) if frame.crc]
         shape = (antennas, frame.users, frame.data_carriers, frame.symbols)
-        super().__init__(*shape, frame.modulation, np.ravel(masks).tolist())
+        super().__init__(*shape, frame.modulations[0], np.ravel(masks).tolist())
 
     def statistics(self) -> list[UserStatistics]:
         """One entry for each user."""

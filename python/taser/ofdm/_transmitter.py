@@ -44,7 +44,7 @@ class transmitter(gr.hier_block2):
             *self._framing(frame, user),
             blocks.repack_bits_bb(8, frame.bits),
             digital.chunks_to_symbols_bc(
-                [scale * p for p in constellation(frame.modulation).points()]
+                [scale * p for p in constellation(frame.modulations[user]).points()]
             ),
             page_aligned(blocks.stream_to_vector(gr.sizeof_gr_complex, frame.data_carriers)),
             self._allocator(frame, user, scale),
