@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB sources CONFIGURE_DEPENDS detectors/*.cc simulation/*.cc fpga/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS *.cc detectors/*.cc simulation/*.cc fpga/*.cc)
 add_library(gnuradio-taser SHARED ${sources})
 target_link_libraries(gnuradio-taser PUBLIC gnuradio-taser-kernel gnuradio::gnuradio-runtime)
+target_compile_features(gnuradio-taser PUBLIC cxx_std_17)
 
 # The kernels do the arithmetic, and GNU Radio's headers compile much faster at a lower level.
 set_source_files_properties(

@@ -2,10 +2,14 @@
 #pragma once
 
 #include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
 
 #include <algorithm>
 #include <cstddef>
+#include <limits>
 #include <numeric>
+#include <vector>
 
 // GNU Radio's 64 KiB buffers hold eight 32 x 32 channels, and the kernels want hundreds a call.
 namespace gr::taser::detail
@@ -47,5 +51,55 @@ inline void request_output_buffer(gr::block& block, int port, std::size_t items,
     const std::size_t wanted = std::max(smallest, std::min(2 * items, most_bytes / item_size));
     block.set_min_output_buffer(port, static_cast<long>(wanted));
 }
+
+/*!
+ * A block's requests for output buffers, which hold on every run.
+ *
+ * GNU Radio notes each buffer that it makes as the port's maximum, and then ignores the port's
+ * minimum. A block undoes that by calling renew() from check_topology().
+ */
+class output_buffers
+{
+public:
+    //! As request_output_buffer(). A maximum that the user sets wins.
+    void request(gr::block& block, int port, std::size_t items,
+                 std::size_t most_bytes = std::size_t{16} << 20)
+    {
+        request_output_buffer(block, port, items, most_bytes);
+        d_ports.push_back({port});
+    }
+
+    //! For a size without which the flowgraph would hang. It wins over the user's maximum.
+    void require(gr::block& block, int port, std::size_t items)
+    {
+        request(block, port, items, std::numeric_limits<std::size_t>::max());
+        d_ports.back().required = true;
+    }
+
+    bool renew(gr::block& block)
+    {
+        const gr::block_detail_sptr last_run = block.detail();
+        for (port_request& request : d_ports) {
+            block.expand_minmax_buffer(request.port);
+            const long most = block.max_output_buffer(request.port);
+            const bool noted = last_run && request.port < last_run->noutputs() &&
+                               most == last_run->output(request.port)->bufsize();
+            if (!noted)
+                request.users_maximum = most;
+            block.set_max_output_buffer(request.port,
+                                        request.required ? -1 : request.users_maximum);
+        }
+        return true;
+    }
+
+private:
+    struct port_request {
+        int port;
+        bool required = false;
+        long users_maximum = -1;
+    };
+
+    std::vector<port_request> d_ports;
+};
 
 } // namespace gr::taser::detail

@@ -22,6 +22,11 @@ inline std::optional<double> real_value(const pmt::pmt_t& value)
     return std::nullopt;
 }
 
+inline bool is_variance(float value)
+{
+    return value >= 0 && std::isfinite(value);
+}
+
 //! The values that can change while a block runs.
 struct tuning {
     settings options;
@@ -31,7 +36,7 @@ struct tuning {
 inline void check(const tuning& values)
 {
     validate(values.options);
-    if (values.noise_var && !(*values.noise_var >= 0 && std::isfinite(*values.noise_var)))
+    if (values.noise_var && !is_variance(*values.noise_var))
         throw std::invalid_argument("noise_var is " + std::to_string(*values.noise_var) +
                                     ": give a finite variance of 0 or more, not a level in dB");
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "block_failure.h"
+#include "buffer_sizes.h"
 #include "detectors/command.h"
 #include "fpga/accelerator.h"
 
@@ -58,11 +60,7 @@ public:
         const std::lock_guard lock(d_mutex);
         return d_tuning.options.alpha;
     }
-    std::string error() const final
-    {
-        const std::lock_guard lock(d_mutex);
-        return d_error;
-    }
+    std::string error() const final { return d_failure.read(); }
 
     std::uint64_t erasures() const final { return d_erasures; }
     std::uint64_t dropped() const final { return d_dropped; }
@@ -73,6 +71,8 @@ public:
         return d_device ? d_device->retransmissions() : 0;
     }
 
+    bool check_topology(int /*inputs*/, int /*outputs*/) final { return d_buffers.renew(*this); }
+
     bool start() final
     {
         // unlock() starts a block too, and whether it empties the buffers is up to GNU Radio.
@@ -81,14 +81,13 @@ public:
             new_stream = new_stream && this->nitems_read(port) == 0;
         if (new_stream)
             restart();
-        const std::lock_guard lock(d_mutex);
-        d_error.clear();
+        d_failure.clear();
         return true;
     }
 
     bool stop() final
     {
-        if (this->detail() && error().empty())
+        if (this->detail() && !d_failure.happened())
             note_leftovers();
         if (d_unreported)
             this->d_logger->warn("in all: {} erasures, {} realignments, {} vectors dropped",
@@ -106,9 +105,7 @@ public:
             process(static_cast<std::size_t>(room), available, inputs, outputs);
             return gr::block::WORK_CALLED_PRODUCE;
         } catch (const std::exception& failure) {
-            this->d_logger->error("{}", failure.what());
-            const std::lock_guard lock(d_mutex);
-            d_error = failure.what();
+            d_failure.record(*this->d_logger, failure);
             return gr::block::WORK_DONE;
         }
     }
@@ -142,6 +139,8 @@ protected:
     virtual void restart() = 0;
     //! Reports input that an ended stream left unusable.
     virtual void note_leftovers() = 0;
+
+    void request_output(int port, std::size_t items) { d_buffers.request(*this, port, items); }
 
     template <class Edit>
     void change(const Edit& edit)
@@ -255,9 +254,10 @@ private:
     }
 
     const pmt::pmt_t d_frame_key;
-    mutable std::mutex d_mutex; //!< Guards the next two, and is never held while detecting.
+    mutable std::mutex d_mutex; //!< Guards d_tuning, and is never held while detecting.
     tuning d_tuning;
-    std::string d_error;
+    block_failure d_failure;
+    output_buffers d_buffers;
 
     std::shared_ptr<accelerator> d_device;
     std::size_t d_batch;

@@ -2,6 +2,7 @@
 #include "buffer_sizes.h"
 #include "detectors/detector_block.h"
 #include "kernel/support/checks.h"
+#include "memory_limit.h"
 
 #include <gnuradio/taser/kernel.h>
 
@@ -76,8 +77,8 @@ private:
     {
         const std::size_t batch = shape.batch(options.threads);
         request_input_buffers(*this, batch * shape.slots);
-        request_output_buffer(*this, symbol_port, batch * shape.data_slots());
-        request_output_buffer(*this, channel_port, batch * shape.data_slots());
+        request_output(symbol_port, batch * shape.data_slots());
+        request_output(channel_port, batch * shape.data_slots());
     }
 
     void retune(const tuning& values) override
@@ -225,6 +226,9 @@ jed_detector::sptr jed_detector::make_multiuser(const multiuser_config& setup)
                             static_cast<std::size_t>(setup.slots), setup.pilots.size() / users};
     require_range("the number of data slots after the pilots",
                   static_cast<long>(shape.data_slots()), 1, 1 << 20);
+    require_memory("a block of " + std::to_string(setup.slots) + " slots",
+                   3.0 * sizeof(sample) * (setup.antennas + setup.users) * setup.slots,
+                   "use fewer slots");
     return gnuradio::make_block_sptr<jed_detector_impl>(shape, setup, std::move(kernel));
 }
 

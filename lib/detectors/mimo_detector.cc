@@ -4,6 +4,7 @@
 #include "detectors/frame_pairing.h"
 #include "detectors/frame_queue.h"
 #include "kernel/support/checks.h"
+#include "memory_limit.h"
 
 #include <gnuradio/taser/kernel.h>
 
@@ -29,6 +30,10 @@ void check(const config& setup)
     require_range("subcarriers", setup.subcarriers, 1, std::numeric_limits<int>::max());
     require_range("vectors_per_channel", setup.vectors_per_channel, 1,
                   std::numeric_limits<int>::max());
+    // One frame's channels arrive while the last vectors of the frame before are detected.
+    require_memory("a frame of " + std::to_string(setup.subcarriers) + " channels",
+                   2.0 * sizeof(sample) * setup.antennas * setup.users * setup.subcarriers,
+                   "use fewer subcarriers");
     if (setup.soft && setup.device)
         throw std::invalid_argument(
             "the FPGA has no soft output: use the software detector with solver 'lowrank'");
@@ -78,7 +83,7 @@ public:
         set_noise_var(setup.noise_var);
         request_input_buffers(*this, batch_of(setup));
         for (int port = 0; port < output_signature()->max_streams(); ++port)
-            request_output_buffer(*this, port, 2 * batch_of(setup));
+            request_output(port, 2 * batch_of(setup));
         connect_device(setup.users);
     }
 
@@ -250,10 +255,11 @@ private:
             if (tag.offset >= end)
                 break;
             if (tag.key == d_noise_key && !take_noise(tag.value))
-                warn(d_noise_log,
-                     "ignored a '{}' tag: give a variance of 0 or more, or an f32vector with one "
-                     "for each of the {} subcarriers",
-                     pmt::symbol_to_string(d_noise_key), d_subcarriers);
+                warn(
+                    d_noise_log,
+                    "ignored a '{}' tag: give a finite variance of 0 or more, or an f32vector with "
+                    "one for each of the {} subcarriers",
+                    pmt::symbol_to_string(d_noise_key), d_subcarriers);
         }
     }
 
@@ -265,7 +271,7 @@ private:
         else if (pmt::is_f32vector(value))
             noise = pmt::f32vector_elements(value);
         if ((noise.size() != 1 && noise.size() != d_subcarriers) ||
-            std::any_of(noise.begin(), noise.end(), [](float variance) { return variance < 0; }))
+            !std::all_of(noise.begin(), noise.end(), is_variance))
             return false;
         d_noise = std::move(noise);
         return true;

@@ -50,12 +50,13 @@ public:
         const std::size_t slots = d_model.pilot_slots() > 0 ? scenario.vectors_per_channel : 1;
         const std::size_t width = slots > 1 ? slots : scenario.users;
         const std::size_t batch = slots * batch_size(sizeof(sample) * scenario.antennas * width);
-        request_output_buffer(*this, 0, batch);
-        request_output_buffer(*this, d_channel_port, batch);
+        d_buffers.request(*this, 0, batch);
+        d_buffers.request(*this, d_channel_port, batch);
         // The sent symbols wait for all that is on its way through the detector: a block at least.
-        request_output_buffer(*this, d_sent_port, 4 * batch,
-                              std::numeric_limits<std::size_t>::max());
+        d_buffers.require(*this, d_sent_port, 4 * batch);
     }
+
+    bool check_topology(int /*inputs*/, int /*outputs*/) override { return d_buffers.renew(*this); }
 
     void set_snr_db(double snr_db) override
     {
@@ -115,6 +116,7 @@ public:
 
 private:
     uplink_model d_model;
+    output_buffers d_buffers;
     const int d_channel_port;
     const int d_sent_port;
     std::uint64_t d_left;

@@ -2,6 +2,7 @@
 #include "simulation/uplink_model.h"
 
 #include "kernel/support/checks.h"
+#include "memory_limit.h"
 
 #include <boost/random/normal_distribution.hpp>
 
@@ -29,6 +30,15 @@ const uplink_scenario& checked(const uplink_scenario& scenario)
         scenario.pilots.size() % users != 0)
         throw std::invalid_argument(
             "give channels as [count][antennas][users] and pilots as [pilot slots][users]");
+    constexpr double bytes = sizeof(sample);
+    if (!scenario.pilots.empty()) // The source's buffers hold a few whole blocks.
+        require_memory("a block of " + std::to_string(scenario.vectors_per_channel) + " slots",
+                       8 * bytes * scenario.users * scenario.vectors_per_channel,
+                       "use fewer slots");
+    if (scenario.channels.empty() && scenario.vectors_per_channel > 1)
+        require_memory("a frame of " + std::to_string(scenario.subcarriers) + " channels",
+                       bytes * scenario.antennas * scenario.users * scenario.subcarriers,
+                       "use fewer subcarriers");
     return scenario;
 }
 

@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The blocks, with positional arguments only: the Python classes name and check them.
+#include "block_failure.h"
+#include "memory_limit.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/taser/detectors.h>
 #include <gnuradio/taser/simulation.h>
 
@@ -109,6 +114,31 @@ void bind_simulation(py::module_& module)
         .def("reset", &error_rate::reset);
 }
 
+//! For each input of a running block, whether its stream has ended and is used up.
+std::vector<bool> ended_inputs(gr::block& block)
+{
+    std::vector<bool> ended;
+    for (int port = 0; port < block.detail()->ninputs(); ++port) {
+        const gr::buffer_reader_sptr reader = block.detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        ended.push_back(reader->done() && reader->items_available() == 0);
+    }
+    return ended;
+}
+
+void bind_python_block_support(py::module_& module)
+{
+    using detail::block_failure;
+    py::class_<block_failure>(module, "Failure")
+        .def(py::init())
+        .def("record", [](block_failure& failure, const std::string& block,
+                          const std::string& cause) { failure.record(block, cause); })
+        .def("read", &block_failure::read);
+    module.def("require_memory", &detail::require_memory);
+    module.def("ended_inputs", &ended_inputs);
+    module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
+}
+
 } // namespace
 
 PYBIND11_MODULE(_blocks, module)
@@ -118,4 +148,5 @@ PYBIND11_MODULE(_blocks, module)
     py::module_::import("gnuradio.taser._kernel");
     bind_detectors(module);
     bind_simulation(module);
+    bind_python_block_support(module);
 }
