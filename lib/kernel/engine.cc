@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/engine.h"
 
-#include "kernel/support/checks.h"
-
-#include <stdexcept>
 #include <utility>
 
 namespace gr::taser::detail
@@ -11,12 +8,10 @@ namespace gr::taser::detail
 namespace
 {
 
-settings checked(settings options, bool has_backend)
+settings checked(settings options, job work, bool has_backend)
 {
-    validate(options);
-    if (has_backend && options.solver != solver_kind::fixed)
-        throw std::invalid_argument("the FPGA cannot run solver '" + name_of(options.solver) +
-                                    "': use solver 'fixed'");
+    work.on_fpga = has_backend;
+    validate(options, work);
     // A backend is one device, and is called on the caller's thread.
     if (has_backend)
         options.threads = 1;
@@ -25,12 +20,12 @@ settings checked(settings options, bool has_backend)
 
 } // namespace
 
-engine::engine(int antennas, int users, const settings& options,
-               std::shared_ptr<fixed_backend> backend)
-    : d_antennas(antennas), d_users(users), d_options(checked(options, backend != nullptr)),
-      d_backend(std::move(backend)),
+engine::engine(const job& work, const settings& options, std::shared_ptr<fixed_backend> backend)
+    : d_options(checked(options, work, backend != nullptr)),
+      d_antennas(static_cast<int>(work.antennas.value_or(1))),
+      d_users(static_cast<int>(work.users.value_or(1))), d_backend(std::move(backend)),
       // A device needs long batches to hide the round trip.
-      d_capacity(d_backend ? 512 : 128), d_workers(d_options.threads), d_pool(d_options.threads)
+      d_capacity(d_backend ? 2048 : 128), d_workers(d_options.threads), d_pool(d_options.threads)
 {
 }
 
@@ -52,14 +47,20 @@ std::size_t engine::run(std::size_t count, const task& work, std::size_t grain)
     struct {
         const task& work;
         std::atomic<std::size_t> erasures{0};
-    } job{work};
-    d_pool.run(count, chunk, [this, &job](int thread, std::size_t first, std::size_t end) {
+    } shared{work};
+    d_pool.run(count, chunk, [this, &shared](int thread, std::size_t first, std::size_t end) {
         std::unique_ptr<worker>& mine = d_workers[thread];
         if (!mine)
             mine = std::make_unique<worker>(d_antennas, d_users, d_options, d_capacity, d_backend);
-        job.erasures += job.work(*mine, thread, first, end);
+        try {
+            shared.erasures += shared.work(*mine, thread, first, end);
+        } catch (...) {
+            // What waits in it points into the arrays of a call that has ended.
+            mine.reset();
+            throw;
+        }
     });
-    return job.erasures;
+    return shared.erasures;
 }
 
 } // namespace gr::taser::detail

@@ -2,7 +2,6 @@
 #include <gnuradio/taser/kernel.h>
 
 #include "kernel/engine.h"
-#include "kernel/support/checks.h"
 
 #include <cmath>
 #include <stdexcept>
@@ -17,14 +16,11 @@ public:
     impl(int antennas, int slots, const settings& options, std::optional<sample> pilot,
          std::shared_ptr<detail::fixed_backend> backend)
         : d_antennas(antennas), d_slots(slots),
-          d_pilot(pilot.value_or(constellation_points(options.modulation).front())),
-          d_engine(antennas, slots - 1, options, std::move(backend)), d_scratch(options.threads)
+          d_pilot(
+              pilot.value_or(constellation_points(detail::largest_modulation(options)).front())),
+          d_engine({task_kind::jed, antennas, slots - 1L, slots}, options, std::move(backend)),
+          d_scratch(options.threads)
     {
-        if (detail::alphabet(options.modulation).levels > 2)
-            throw std::invalid_argument("single-user JED cannot detect modulation '" +
-                                        detail::name_of(options.modulation) +
-                                        "': use 'bpsk' or 'qpsk', or multi-user JED");
-        detail::require_size(antennas, slots - 1, "data slots after the pilot", options.modulation);
         if (!std::isnormal(std::norm(d_pilot)))
             throw std::invalid_argument(
                 "the pilot is zero or not finite: give the symbol that was sent in slot 0");
@@ -105,6 +101,11 @@ jed_kernel::~jed_kernel() = default;
 void jed_kernel::tune(std::optional<int> iterations, std::optional<float> alpha)
 {
     d_impl->engine().tune(iterations, alpha);
+}
+
+void jed_kernel::set_interrupt_check(interrupt_check check)
+{
+    d_impl->engine().set_interrupt_check(std::move(check));
 }
 
 std::size_t jed_kernel::detect(const sample* blocks, std::size_t count, sample* symbols,

@@ -2,7 +2,7 @@
 #include <gnuradio/taser/kernel.h>
 
 #include "kernel/engine.h"
-#include "kernel/support/checks.h"
+#include "kernel/support/interrupt.h"
 
 #include <Eigen/Cholesky>
 
@@ -60,10 +60,12 @@ struct channel_fit {
         inverse.setIdentity(gram.rows(), gram.cols());
         factor.solveInPlace(inverse);
         weights.resize(block.rows(), symbols.cols());
-        weights.topRows(symbols.rows()).noalias() = symbols.lazyProduct(inverse).conjugate();
         channel.setZero(block.cols(), symbols.cols());
-        for (Eigen::Index slot = 0; slot < symbols.rows(); ++slot)
+        for (Eigen::Index slot = 0; slot < symbols.rows(); ++slot) {
+            detail::check_interrupt();
+            weights.row(slot).noalias() = symbols.row(slot).lazyProduct(inverse).conjugate();
             channel.noalias() += block.row(slot).transpose().lazyProduct(weights.row(slot));
+        }
     }
 
     //! A slot's own decision would otherwise pull the channel toward confirming it.
@@ -86,11 +88,10 @@ class jed_multiuser_kernel::impl
 public:
     impl(int antennas, int users, int slots, const std::vector<sample>& pilots,
          const settings& options)
-        : d_antennas(antennas), d_users(users), d_slots(slots), d_engine(antennas, users, options),
-          d_fits(options.threads)
+        : d_antennas(antennas), d_users(users), d_slots(slots),
+          d_engine({task_kind::jed_multiuser, antennas, users}, options),
+          d_pilots(checked_pilots(pilots, users, slots)), d_fits(options.threads)
     {
-        detail::require_size(antennas, users, "users", options.modulation);
-        d_pilots = checked_pilots(pilots, users, slots);
     }
 
     detail::engine& engine() { return d_engine; }
@@ -133,6 +134,7 @@ private:
 
         for (int round = 0; round < max_rounds; ++round) {
             for (Eigen::Index slot = first_data; slot < d_slots; ++slot) {
+                detail::check_interrupt();
                 if (round > 0) {
                     fit.leave_out(slot, symbols, block);
                     mine.channel().prepare(fit.left_out.data());
@@ -170,6 +172,11 @@ jed_multiuser_kernel::~jed_multiuser_kernel() = default;
 void jed_multiuser_kernel::tune(std::optional<int> iterations, std::optional<float> alpha)
 {
     d_impl->engine().tune(iterations, alpha);
+}
+
+void jed_multiuser_kernel::set_interrupt_check(interrupt_check check)
+{
+    d_impl->engine().set_interrupt_check(std::move(check));
 }
 
 std::size_t jed_multiuser_kernel::detect(const sample* blocks, std::size_t count, sample* symbols,

@@ -2,7 +2,8 @@
 #include <gnuradio/taser/kernel.h>
 
 #include "kernel/engine.h"
-#include "kernel/support/checks.h"
+#include "kernel/problem/equalizer.h"
+#include "kernel/problem/whitener.h"
 
 #include <numeric>
 #include <stdexcept>
@@ -10,6 +11,27 @@
 
 namespace gr::taser
 {
+namespace
+{
+
+constexpr std::size_t none = SIZE_MAX;
+
+//! What one thread keeps beside its worker, on cache lines of its own.
+struct alignas(64) thread_state {
+    std::size_t channel = none; //!< The one that is prepared, as is the covariance.
+    std::size_t covariance = none;
+    std::size_t given_up = 0;
+    std::optional<detail::whitener> whitener;
+    std::optional<detail::equalizer> equalizer;
+};
+
+template <class T>
+T* offset(T* values, std::size_t count)
+{
+    return values ? values + count : nullptr;
+}
+
+} // namespace
 
 class mimo_kernel::impl
 {
@@ -17,9 +39,9 @@ public:
     impl(int antennas, int users, const settings& options,
          std::shared_ptr<detail::fixed_backend> backend)
         : d_antennas(antennas), d_users(users),
-          d_engine(antennas, users, options, std::move(backend)), d_prepared(options.threads)
+          d_engine({task_kind::mimo, antennas, users}, options, std::move(backend)),
+          d_llrs(d_users * llrs_per_user(options)), d_threads(options.threads)
     {
-        detail::require_size(antennas, users, "users", options.modulation);
     }
 
     detail::engine& engine() { return d_engine; }
@@ -28,39 +50,47 @@ public:
     {
         check(channel_count, batch);
         const std::size_t* order = order_by_channel(channel_count, batch);
-        std::fill(d_prepared.begin(), d_prepared.end(), last_channel{channel_count});
+        for (thread_state& state : d_threads) {
+            state.channel = state.covariance = none;
+            state.given_up = 0;
+        }
         const auto work = [&](detail::worker& mine, int thread, std::size_t first,
                               std::size_t end) {
+            thread_state& state = d_threads[thread];
             std::size_t erasures = 0;
             for (std::size_t place = first; place < end; ++place) {
                 const std::size_t i = order ? order[place] : place;
                 const std::size_t channel = batch.channel ? batch.channel[i] : i;
-                if (std::exchange(d_prepared[thread].index, channel) != channel)
-                    mine.channel().prepare(channels + channel * d_antennas * d_users);
-                erasures += mine.add(batch.y + i * d_antennas, destination_of(batch, i)) ? 0 : 1;
+                if (std::exchange(state.channel, channel) != channel)
+                    prepare(mine, state, channels + channel * d_antennas * d_users, batch);
+                erasures += add(mine, state, batch, i) ? 0 : 1;
             }
-            mine.finish();
+            state.given_up += mine.finish();
             return erasures;
         };
         return d_engine.run(batch.count, std::cref(work));
     }
 
-private:
-    //! On a cache line of its own, because its thread writes it for every vector.
-    struct alignas(64) last_channel {
-        std::size_t index;
-    };
+    std::size_t given_up() const
+    {
+        std::size_t count = 0;
+        for (const thread_state& state : d_threads)
+            count += state.given_up;
+        return count;
+    }
 
+private:
     void check(std::size_t channel_count, const mimo_batch& batch) const
     {
-        const solver_kind solver = d_engine.options().solver;
-        if (batch.llr && solver != solver_kind::lowrank)
-            throw std::invalid_argument("solver '" + detail::name_of(solver) +
-                                        "' has no soft output: use solver 'lowrank'");
+        const bool has_noise = batch.noise_var || batch.noise_cov || batch.count == 0;
+        job work;
+        work.soft_output = batch.llr || batch.prior;
+        work.noise_known = has_noise;
+        validate(d_engine.options(), work);
+        if (batch.equalized && !has_noise)
+            throw std::invalid_argument("equalising needs the noise variance: set noise_var");
         if (batch.count == 0)
             return;
-        if (batch.llr && !batch.noise_var)
-            throw std::invalid_argument("soft output needs the noise variance: set noise_var");
         const std::size_t highest =
             batch.channel ? *std::max_element(batch.channel, batch.channel + batch.count)
                           : batch.count - 1;
@@ -85,22 +115,55 @@ private:
         return d_order.data();
     }
 
-    detail::destination destination_of(const mimo_batch& batch, std::size_t i) const
+    void prepare(detail::worker& mine, thread_state& state, const sample* matrix,
+                 const mimo_batch& batch) const
     {
-        detail::destination out;
-        if (batch.symbols)
-            out.symbols = batch.symbols + i * d_users;
-        if (batch.llr) {
-            out.llr = batch.llr + i * d_users * bits_per_symbol(d_engine.options().modulation);
-            out.noise_var = batch.noise_var[i];
+        if (batch.noise_cov) {
+            if (!state.whitener)
+                state.whitener.emplace(d_antennas, d_users);
+            const std::size_t index =
+                batch.noise_cov_index ? batch.noise_cov_index[state.channel] : state.channel;
+            if (std::exchange(state.covariance, index) != index)
+                state.whitener->prepare(batch.noise_cov + index * d_antennas * d_antennas);
+            matrix = state.whitener->channel(matrix);
         }
-        return out;
+        mine.channel().prepare(matrix);
+        if (batch.equalized) {
+            if (!state.equalizer)
+                state.equalizer.emplace(d_antennas, d_users);
+            state.equalizer->set_channel(matrix);
+        }
+    }
+
+    bool add(detail::worker& mine, thread_state& state, const mimo_batch& batch,
+             std::size_t i) const
+    {
+        detail::request asked;
+        asked.symbols = offset(batch.symbols, i * d_users);
+        asked.llr = offset(batch.llr, i * d_llrs);
+        asked.prior = offset(batch.prior, i * d_llrs);
+        asked.gave_up = offset(batch.gave_up, i);
+        const sample* y = batch.y + i * d_antennas;
+        if (batch.noise_cov)
+            y = state.whitener->received(y);
+        if (batch.llr || batch.prior || batch.equalized || d_needs_noise)
+            asked.noise_var = (batch.noise_var ? batch.noise_var[i] : 1) *
+                              (batch.noise_cov ? state.whitener->noise_var() : 1);
+
+        const bool usable = mine.add(y, asked);
+        if (batch.equalized && usable)
+            state.equalizer->equalize(y, asked.noise_var, batch.equalized + i * d_users);
+        else if (batch.equalized)
+            std::fill_n(batch.equalized + i * d_users, d_users, sample{});
+        return usable;
     }
 
     std::size_t d_antennas;
     std::size_t d_users;
     detail::engine d_engine;
-    std::vector<last_channel> d_prepared; //!< One for each thread.
+    std::size_t d_llrs; //!< Of one vector.
+    bool d_needs_noise = traits_of(d_engine.options().solver).needs_noise;
+    std::vector<thread_state> d_threads;
     std::vector<std::size_t> d_starts;
     std::vector<std::size_t> d_order;
 };
@@ -118,10 +181,26 @@ void mimo_kernel::tune(std::optional<int> iterations, std::optional<float> alpha
     d_impl->engine().tune(iterations, alpha);
 }
 
+void mimo_kernel::set_interrupt_check(interrupt_check check)
+{
+    d_impl->engine().set_interrupt_check(std::move(check));
+}
+
 std::size_t mimo_kernel::detect(const sample* channels, std::size_t channel_count,
                                 const mimo_batch& batch)
 {
     return d_impl->detect(channels, channel_count, batch);
+}
+
+std::size_t mimo_kernel::given_up() const
+{
+    return d_impl->given_up();
+}
+
+void validate_noise_cov(const sample* covariance, int antennas)
+{
+    validate({}, {task_kind::mimo, antennas});
+    detail::whitener(antennas, 1).prepare(covariance);
 }
 
 } // namespace gr::taser

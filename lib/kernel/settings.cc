@@ -5,7 +5,6 @@
 #include "kernel/support/checks.h"
 
 #include <algorithm>
-#include <array>
 #include <cctype>
 #include <sstream>
 #include <stdexcept>
@@ -15,40 +14,67 @@ namespace gr::taser
 namespace
 {
 
-// In the order of the enumerations.
-constexpr std::array<const char*, 4> modulation_names{"bpsk", "qpsk", "16qam", "64qam"};
-constexpr std::array<const char*, 3> solver_names{"lowrank", "triangular", "fixed"};
-
-template <class Kind, std::size_t Count>
-Kind parse(const char* what, const std::string& name, const std::array<const char*, Count>& names)
+//! In the order of modulation_kind.
+const std::vector<std::string>& modulation_names()
 {
-    std::string lower = name;
-    std::transform(lower.begin(), lower.end(), lower.begin(),
-                   [](unsigned char letter) { return std::tolower(letter); });
-    std::string choices;
-    for (std::size_t index = 0; index < Count; ++index) {
-        if (lower == names[index])
+    static const std::vector<std::string> names{"bpsk", "qpsk", "16qam", "64qam", "256qam"};
+    return names;
+}
+
+//! Of the solvers that have \p trait, or of all.
+std::vector<std::string> solver_names(bool solver_traits::*trait = nullptr)
+{
+    std::vector<std::string> names;
+    for (const solver_traits& row : solvers())
+        if (!trait || row.*trait)
+            names.emplace_back(row.name);
+    return names;
+}
+
+std::string choice_of(const std::vector<std::string>& names)
+{
+    std::string text;
+    for (std::size_t index = 0; index < names.size(); ++index)
+        text += (index == 0                  ? "'"
+                 : index + 1 == names.size() ? " or '"
+                                             : ", '") +
+                names[index] + "'";
+    return text;
+}
+
+//! One form of all the ways to type a name: "16qam" of "QAM-16".
+std::string plain_spelling(const std::string& name)
+{
+    std::string plain;
+    for (const unsigned char letter : name)
+        if (letter != '-' && letter != '_' && !std::isspace(letter))
+            plain += static_cast<char>(std::tolower(letter));
+    if (plain.rfind("qam", 0) == 0)
+        plain = plain.substr(3) + "qam";
+    return plain == "4qam" ? "qpsk" : plain;
+}
+
+template <class Kind>
+Kind parse(const std::string& what, const std::string& name, const std::vector<std::string>& names)
+{
+    const std::string plain = plain_spelling(name);
+    for (std::size_t index = 0; index < names.size(); ++index)
+        if (plain == plain_spelling(names[index]))
             return static_cast<Kind>(index);
-        choices += index == 0 ? "'" : index + 1 == Count ? " or '" : ", '";
-        choices += std::string(names[index]) + "'";
-    }
-    throw std::invalid_argument(std::string("unknown ") + what + " '" + name + "': use " + choices);
+    throw std::invalid_argument("unknown " + what + " '" + name + "': use " + choice_of(names));
 }
 
-} // namespace
-
-void detail::require_range(const std::string& what, long value, long lowest, long highest)
+void require(solver_kind solver, bool solver_traits::*trait, const std::string& lack,
+             const std::string& other_fix = "")
 {
-    if (value < lowest || value > highest)
-        throw std::invalid_argument(what + " is " + std::to_string(value) + ": the limit is " +
-                                    std::to_string(lowest) + " to " + std::to_string(highest));
+    if (!(traits_of(solver).*trait))
+        throw std::invalid_argument("solver '" + name_of(solver) + "' " + lack + ": use solver " +
+                                    choice_of(solver_names(trait)) + other_fix);
 }
 
-void detail::require_size(int antennas, int symbols, const std::string& what,
-                          modulation_kind modulation)
+void require_symbols(long symbols, const std::string& what, modulation_kind modulation)
 {
-    require_range("the number of antennas", antennas, 1, max_antennas);
-    const int most = max_real_dimensions / alphabet(modulation).axes;
+    const int most = max_real_dimensions / detail::alphabet(modulation).axes;
     if (symbols < 1 || symbols > most)
         throw std::invalid_argument("the number of " + what + " is " + std::to_string(symbols) +
                                     ": the limit is 1 to " + std::to_string(most) + " with " +
@@ -56,33 +82,80 @@ void detail::require_size(int antennas, int symbols, const std::string& what,
                                     std::to_string(max_real_dimensions) + " real dimensions)");
 }
 
+void validate_sizes(const settings& options, const job& work)
+{
+    const modulation_kind largest = detail::largest_modulation(options);
+    if (work.antennas)
+        detail::require_range("the number of antennas", *work.antennas, 1, max_antennas);
+    const bool single_user = work.task == task_kind::jed;
+    if (single_user && work.slots)
+        require_symbols(*work.slots - 1, "data slots after the pilot", largest);
+    if (!single_user && work.users)
+        require_symbols(*work.users, "users", largest);
+    const auto named = static_cast<long>(options.modulations.size());
+    const long users = single_user ? 1 : work.users.value_or(named);
+    if (named != 0 && named != users)
+        throw std::invalid_argument("modulation names " + std::to_string(named) + " for " +
+                                    std::to_string(users) +
+                                    " users: give one for all, or one for each user");
+}
+
+} // namespace
+
+const std::vector<solver_traits>& solvers()
+{
+    // clang-format off
+    static const std::vector<solver_traits> table{
+        // kind, name, label, iterations;    qam,   soft,  noise, jed,   fpga
+        {solver_kind::lowrank, "lowrank", "lowrank search", "the search's width",
+                                             true,  true,  false, true,  false},
+        {solver_kind::triangular, "triangular", "TASER (triangular)", "steps of Algorithm 1",
+                                             false, false, false, true,  false},
+        {solver_kind::fixed, "fixed", "TASER (fixed)", "steps of Algorithm 1",
+                                             false, false, false, true,  true},
+        {solver_kind::realtime, "realtime", "realtime EP", "rounds of message passing",
+                                             true,  true,  true,  false, false},
+        {solver_kind::fixed_lowrank, "fixed-lowrank", "fixed-lowrank search", "the search's effort",
+                                             false, false, false, true,  true}};
+    // clang-format on
+    return table;
+}
+
+const solver_traits& traits_of(solver_kind solver)
+{
+    return solvers().at(static_cast<std::size_t>(solver));
+}
+
 modulation_kind parse_modulation(const std::string& name)
 {
-    return parse<modulation_kind>("modulation", name, modulation_names);
+    return parse<modulation_kind>("modulation", name, modulation_names());
 }
 
 solver_kind parse_solver(const std::string& name)
 {
-    return parse<solver_kind>("solver", name, solver_names);
+    return parse<solver_kind>("solver", name, solver_names());
 }
 
-std::string detail::name_of(modulation_kind modulation)
+std::string name_of(modulation_kind modulation)
 {
-    return modulation_names.at(static_cast<std::size_t>(modulation));
+    return modulation_names().at(static_cast<std::size_t>(modulation));
 }
 
-std::string detail::name_of(solver_kind solver)
+std::string name_of(solver_kind solver)
 {
-    return solver_names.at(static_cast<std::size_t>(solver));
+    return traits_of(solver).name;
 }
 
 void validate(const settings& options)
 {
-    if (options.solver != solver_kind::lowrank && detail::alphabet(options.modulation).levels > 2)
-        throw std::invalid_argument("solver '" + detail::name_of(options.solver) +
-                                    "' cannot detect modulation '" +
-                                    detail::name_of(options.modulation) +
-                                    "': use solver 'lowrank', or modulation 'bpsk' or 'qpsk'");
+    const modulation_kind largest = detail::largest_modulation(options);
+    if (detail::alphabet(largest).levels > 2)
+        require(options.solver, &solver_traits::qam,
+                "cannot detect modulation '" + name_of(largest) + "'",
+                ", or modulation 'bpsk' or 'qpsk'");
+    if (detail::has_mixed_modulations(options))
+        require(options.solver, &solver_traits::qam, "cannot detect a modulation for each user",
+                ", or one modulation for all");
     if (options.iterations)
         detail::require_range("iterations", *options.iterations, 1, max_iterations);
     if (options.alpha && !(*options.alpha > 0 && *options.alpha < 2)) {
@@ -92,6 +165,37 @@ void validate(const settings& options)
         throw std::invalid_argument(message.str());
     }
     detail::require_range("threads", options.threads, 1, max_threads);
+}
+
+void validate(const settings& options, const job& work)
+{
+    validate(options);
+    if (work.on_fpga && !traits_of(options.solver).fpga)
+        throw std::invalid_argument("the FPGA cannot run solver '" + name_of(options.solver) +
+                                    "': use solver " +
+                                    choice_of(solver_names(&solver_traits::fpga)));
+    if (work.task != task_kind::mimo)
+        require(options.solver, &solver_traits::jed, "cannot do JED");
+    if (work.soft_output && work.task != task_kind::mimo)
+        throw std::invalid_argument("JED has no soft output: detect through its channel estimate");
+    if (work.soft_output)
+        require(options.solver, &solver_traits::soft_output, "has no soft output");
+    if (!work.noise_known && work.soft_output)
+        throw std::invalid_argument("soft output needs the noise variance: set noise_var");
+    if (!work.noise_known && traits_of(options.solver).needs_noise)
+        throw std::invalid_argument("solver '" + name_of(options.solver) +
+                                    "' needs the noise variance: set noise_var or noise_cov");
+    const modulation_kind largest = detail::largest_modulation(options);
+    if (work.task == task_kind::jed && detail::alphabet(largest).levels > 2)
+        throw std::invalid_argument("single-user JED cannot detect modulation '" +
+                                    name_of(largest) +
+                                    "': use 'bpsk' or 'qpsk', or multi-user JED");
+    validate_sizes(options, work);
+}
+
+std::string version()
+{
+    return TASER_VERSION;
 }
 
 } // namespace gr::taser

@@ -12,9 +12,10 @@ namespace gr::taser::detail
 
 //! Where the answer to one form goes.
 struct answer {
-    std::int8_t* levels = nullptr; //!< [variables]
-    float* llr = nullptr;          //!< [variables][bits per level]; null for hard output alone
-    float noise = 0;               //!< The likelihood is exp(-form / noise). Needed for llr alone.
+    std::int8_t* levels = nullptr; //!< [variables]; null only if llr is not
+    //! [bit of a level][stride], without the form's prior. Null asks for hard output alone.
+    float* llr = nullptr;
+    bool* gave_up = nullptr; //!< Set if a search ended with paths left that might have been better.
 };
 
 //! Minimises forms for one thread. It may gather several before it answers any.
@@ -30,8 +31,12 @@ public:
 
 //! Each takes forms of 1 to \p variables variables.
 std::unique_ptr<solver> make_lowrank_solver(int variables);
+std::unique_ptr<solver> make_realtime_solver(int variables);
 std::unique_ptr<solver> make_triangular_solver(int variables);
 std::unique_ptr<solver> make_fixed_solver(int variables);
 std::unique_ptr<solver> make_backend_solver(int variables, std::shared_ptr<fixed_backend> backend);
+//! Solver "fixed-lowrank": on \p backend, or without one in software.
+std::unique_ptr<solver> make_linear_array_solver(int variables,
+                                                 std::shared_ptr<fixed_backend> backend);
 
 } // namespace gr::taser::detail

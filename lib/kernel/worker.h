@@ -9,10 +9,12 @@
 namespace gr::taser::detail
 {
 
-//! Where one vector's results go. Either pointer may be null.
-struct destination {
+//! What is asked for one vector, and what is known of it. Any pointer may be null.
+struct request {
     sample* symbols = nullptr;
     float* llr = nullptr;
+    bool* gave_up = nullptr;
+    const float* prior = nullptr;
     float noise_var = 0;
 };
 
@@ -28,24 +30,35 @@ public:
     prepared_channel& channel() { return d_channel; }
 
     //! Returns false for an erasure. At most `capacity` vectors may wait for finish().
-    bool add(const sample* y, const destination& out);
-    void finish();
+    bool add(const sample* y, const request& asked);
+    //! Returns the number of vectors on which the solver gave up.
+    std::size_t finish();
 
 private:
     struct waiting_vector {
-        sample* symbols;
+        request asked;
         user_set absent;
+        int stride;
+        bool gave_up;
     };
 
-    void write_llr(const user_set& absent, int present, float* llr) const;
+    template <class Visit>
+    void for_each_variable(const user_set& absent, const Visit& visit) const;
+    bool read_prior(const float* prior, int stride);
+    void write_zeros(const request& asked) const;
+    void write_symbols(const user_set& absent, const std::int8_t* levels, sample* symbols) const;
+    void write_llr(const waiting_vector& vector, const float* planes) const;
 
-    int d_users;
     const settings& d_options;
-    alphabet d_symbols;
+    std::vector<alphabet> d_alphabets;
+    bool d_mixed;
+    int d_llrs_per_user;
     prepared_channel d_channel;
     std::unique_ptr<solver> d_solver;
     std::vector<waiting_vector> d_waiting;
-    buffer<std::int8_t> d_levels;
+    std::size_t d_stride; //!< Of a form with all users present.
+    buffer<float> d_prior;
+    buffer<std::int8_t> d_levels; //!< For each vector that may wait, as are the LLRs.
     buffer<float> d_llr;
 };
 

@@ -4,7 +4,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._arrays import detect, detect_llr, instruction_set, jed, jed_multiuser
+from ._arrays import detect, detect_llr, equalize, instruction_set, jed, jed_multiuser
+from ._kernel import VERSION as _VERSION
 
 if _TYPE_CHECKING:
     from ._detector_blocks import (
@@ -17,10 +18,13 @@ if _TYPE_CHECKING:
     from ._simulation_blocks import error_rate, jed_source, uplink_source
     from ._symbols import constellation, orthogonal_pilots
 
+__version__ = _VERSION
+
 __all__ = [
     "constellation",
     "detect",
     "detect_llr",
+    "equalize",
     "error_rate",
     "instruction_set",
     "jed",

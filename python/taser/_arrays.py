@@ -5,27 +5,44 @@ from __future__ import annotations
 
 import math
 import numbers
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _kernel
+from . import _arguments, _kernel
+from ._broadcast import dense, detect_broadcast
 from ._kernel import instruction_set
 
-__all__ = ["detect", "detect_llr", "instruction_set", "jed", "jed_multiuser"]
+__all__ = ["detect", "detect_llr", "equalize", "instruction_set", "jed", "jed_multiuser"]
+
+Symbols = NDArray[np.complex64]
+Llrs = NDArray[np.float32]
+_count, _numeric, _settings = _arguments.count, _arguments.numeric, _arguments.settings
 
 
+@overload
 def detect(
+    H: ArrayLike, y: ArrayLike, *, return_gave_up: Literal[False] = False, **options: Any
+) -> Symbols: ...
+@overload
+def detect(
+    H: ArrayLike, y: ArrayLike, *, return_gave_up: Literal[True], **options: Any
+) -> tuple[Symbols, NDArray[np.bool_]]: ...
+def detect(  # type: ignore[misc]
     H: ArrayLike,
     y: ArrayLike,
     *,
-    modulation: str = "qpsk",
+    modulation: str | Sequence[str] = "qpsk",
     solver: str = "lowrank",
     iterations: int | None = None,
     alpha: float | None = None,
     threads: int = 1,
-) -> NDArray[np.complex64]:
+    noise_var: ArrayLike | None = None,
+    noise_cov: ArrayLike | None = None,
+    return_gave_up: bool = False,
+) -> Symbols | tuple[Symbols, NDArray[np.bool_]]:
     """Detect the symbols ``s`` in ``y = H s + n``.
 
     A vector with NaN or Inf in its input comes back as zeros, and so does a user whose channel
@@ -35,13 +52,21 @@ def detect(
         H: Channels, shape (..., antennas, users).
         y: Received vectors, shape (..., antennas). Leading axes broadcast against those of
             ``H``, and vectors that share a channel share its set-up.
-        modulation: "bpsk", "qpsk", "16qam" or "64qam", with unit energy.
-        solver: "lowrank" for ML error rates, or the paper's Algorithm 1 as "triangular"
-            (float32) or "fixed" (bit for bit the FPGA core). Only "lowrank" detects QAM.
-        iterations: The steps of Algorithm 1 (None: 100), or the bound on the effort that
-            "lowrank" spends on one vector (None: 2048).
+        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam", with unit energy, or a list of
+            one for each user.
+        solver: "lowrank", this project's search for the ML vector; "realtime", message passing
+            in the same time for any input; the paper's Algorithm 1 as "triangular" (float32) or
+            "fixed"; or "fixed-lowrank". The last two are the FPGA cores, bit for bit. Only the
+            first two detect QAM.
+        iterations: The width of the search of "lowrank" (None: 2048), the rounds of "realtime",
+            the steps of Algorithm 1 (None: 100), or the effort of "fixed-lowrank".
         alpha: The step size times the preconditioned matrix's norm. None chooses a stable one.
         threads: Threads that share the vectors. The result does not depend on it.
+        noise_var: The variance of each complex entry of ``n``. Only "realtime" needs it.
+        noise_cov: ``E[n n^H]`` of coloured noise in place of ``noise_var``, shape
+            (..., antennas, antennas). Its leading axes broadcast like those of ``H``.
+        return_gave_up: Also return, shape (...), where the search of "lowrank" ran out of width,
+            so that a better vector may exist.
 
     Returns:
         Constellation points, shape (..., users).
@@ -49,37 +74,80 @@ def detect(
     Raises:
         ValueError: For shapes that do not match, a size past the limits or a bad setting.
     """
-    return _detect(H, y, None, _settings(modulation, solver, iterations, alpha, threads))
+    settings = _arguments.settings(modulation, solver, iterations, alpha, threads)
+    results = detect_broadcast("symbols", settings, H, y, noise_var, noise_cov)
+    return results if return_gave_up else results[0]
 
 
+@overload
 def detect_llr(
     H: ArrayLike,
     y: ArrayLike,
-    noise_var: ArrayLike,
+    noise_var: ArrayLike | None = None,
     *,
-    modulation: str = "qpsk",
+    return_gave_up: Literal[False] = False,
+    **options: Any,
+) -> Llrs: ...
+@overload
+def detect_llr(
+    H: ArrayLike,
+    y: ArrayLike,
+    noise_var: ArrayLike | None = None,
+    *,
+    return_gave_up: Literal[True],
+    **options: Any,
+) -> tuple[Llrs, NDArray[np.bool_]]: ...
+def detect_llr(  # type: ignore[misc]
+    H: ArrayLike,
+    y: ArrayLike,
+    noise_var: ArrayLike | None = None,
+    *,
+    modulation: str | Sequence[str] = "qpsk",
     solver: str = "lowrank",
     iterations: int | None = None,
     alpha: float | None = None,
     threads: int = 1,
-) -> NDArray[np.float32]:
+    noise_cov: ArrayLike | None = None,
+    prior: ArrayLike | None = None,
+    return_gave_up: bool = False,
+) -> Llrs | tuple[Llrs, NDArray[np.bool_]]:
     """Return ``log(P(bit = 1) / P(bit = 0))`` for every bit of ``s`` in ``y = H s + n``.
 
     LLRs are finite at any noise, and zero where `detect` would return zero. The other arguments
-    are those of `detect`; only "lowrank" has soft output.
+    are those of `detect`; "lowrank" and "realtime" have soft output.
 
     Args:
         noise_var: The variance of each complex entry of ``n``: a number, or an array that
-            broadcasts against the leading axes. NaN or Inf erases its vector.
+            broadcasts against the leading axes. NaN or Inf erases its vector. Give this or
+            ``noise_cov``.
+        prior: LLRs known beforehand, as from a decoder, shape (..., users, bits). The result is
+            then extrinsic: the a-posteriori LLRs less these. Inf is a known bit.
 
     Returns:
-        Shape (..., users, bits): a symbol's in-phase bits, then its quadrature bits.
+        Shape (..., users, bits): a symbol's in-phase bits, then its quadrature bits, then zeros
+        if another user's modulation is larger.
     """
-    settings = _settings(modulation, solver, iterations, alpha, threads)
-    noise = _numeric("noise_var", noise_var, ())
-    if np.iscomplexobj(noise) or np.any(noise < 0):
-        raise ValueError("noise_var is negative or complex: give a variance, not a level in dB")
-    return _detect(H, y, noise, settings)
+    settings = _arguments.settings(modulation, solver, iterations, alpha, threads)
+    results = detect_broadcast("llr", settings, H, y, noise_var, noise_cov, prior)
+    return results if return_gave_up else results[0]
+
+
+def equalize(
+    H: ArrayLike,
+    y: ArrayLike,
+    noise_var: ArrayLike | None = None,
+    *,
+    noise_cov: ArrayLike | None = None,
+    threads: int = 1,
+) -> Symbols:
+    """Return unsliced estimates of ``s`` in ``y = H s + n``, shape (..., users), for a plot.
+
+    They are ``W y / diag(W H)`` with the linear MMSE filter ``W = (H^H H + noise_var I)^-1 H^H``,
+    so each scatters around the symbol that was sent. The arguments are those of `detect_llr`.
+    """
+    # The filter knows no modulation, and BPSK admits the most users.
+    settings = _arguments.settings("bpsk", "lowrank", None, None, threads)
+    return detect_broadcast("equalized", settings, H, y, noise_var, noise_cov)[0]
 
 
 def jed(
@@ -91,7 +159,7 @@ def jed(
     iterations: int | None = None,
     alpha: float | None = None,
     threads: int = 1,
-) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
+) -> tuple[Symbols, Symbols]:
     """Estimate symbols and channel together from ``Y[slot] = s[slot] h + n``.
 
     A block with NaN or Inf comes back as zeros. The other arguments are those of `detect`, but
@@ -106,10 +174,10 @@ def jed(
         The symbols as sent, shape (..., slots), the pilot included, and the least-squares
         channel, shape (..., antennas).
     """
-    settings = _settings(modulation, solver, iterations, alpha, threads)
+    settings = _arguments.settings(modulation, solver, iterations, alpha, threads)
     if pilot is not None and not isinstance(pilot, numbers.Number):
         raise TypeError(f"pilot is {pilot!r}: give one complex number, or None")
-    leading, blocks = _blocks(Y)
+    leading, blocks = _blocks(Y, settings, "jed", None)
     symbols, channel = _kernel.jed(blocks, settings, None if pilot is None else complex(pilot))
     return _unflatten(symbols[..., 0], leading), _unflatten(channel[..., 0], leading)
 
@@ -118,12 +186,12 @@ def jed_multiuser(
     Y: ArrayLike,
     pilots: ArrayLike,
     *,
-    modulation: str = "qpsk",
+    modulation: str | Sequence[str] = "qpsk",
     solver: str = "lowrank",
     iterations: int | None = None,
     alpha: float | None = None,
     threads: int = 1,
-) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
+) -> tuple[Symbols, Symbols]:
     """Estimate all users' symbols and the channel together from ``Y[slot] = H S[slot] + n``.
 
     A block with NaN or Inf comes back as zeros. The other arguments are those of `detect`.
@@ -137,100 +205,23 @@ def jed_multiuser(
         The symbols, shape (..., slots, users), the pilots included, and the least-squares
         channel, shape (..., antennas, users).
     """
-    settings = _settings(modulation, solver, iterations, alpha, threads)
-    known = _numeric("pilots", pilots, ("pilot slots", "users"))
+    settings = _arguments.settings(modulation, solver, iterations, alpha, threads)
+    known = _arguments.numeric("pilots", pilots, ("pilot slots", "users"))
     if known.ndim != 2:
         raise ValueError(f"pilots has shape {known.shape}: give (pilot slots, users)")
-    leading, blocks = _blocks(Y)
+    leading, blocks = _blocks(Y, settings, "jed_multiuser", known.shape[1])
     symbols, channel = _kernel.jed_multiuser(blocks, known, settings)
     return _unflatten(symbols, leading), _unflatten(channel, leading)
 
 
-def _settings(
-    modulation: str, solver: str, iterations: int | None, alpha: float | None, threads: int
-) -> _kernel.Settings:
-    for name, value in (("modulation", modulation), ("solver", solver)):
-        if not isinstance(value, str):
-            raise TypeError(f"{name} is {value!r}: give its name as a string")
-    if alpha is not None and not isinstance(alpha, numbers.Real):
-        raise TypeError(f"alpha is {alpha!r}: give a real number, or None")
-    return _kernel.Settings(
-        modulation,
-        solver,
-        None if iterations is None else _count("iterations", iterations),
-        None if alpha is None else float(alpha),
-        _count("threads", threads),
-    )
-
-
-def _count(name: str, value: int) -> int:
-    if not hasattr(value, "__index__"):
-        raise TypeError(f"{name} is {value!r}: give a whole number")
-    if abs(value) >= 2**31:
-        raise ValueError(f"{name} is {value}, far past the limit: give a small positive number")
-    return int(value)
-
-
-def _numeric(name: str, values: ArrayLike, axes: tuple[str, ...]) -> NDArray[Any]:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} has dtype {array.dtype}: give an array of numbers")
-    if array.ndim < len(axes):
-        raise ValueError(f"{name} has shape {array.shape}: give (..., {', '.join(axes)})")
-    return array
-
-
-def _blocks(Y: ArrayLike) -> tuple[tuple[int, ...], NDArray[Any]]:
-    array = _numeric("Y", Y, ("slots", "antennas"))
-    leading = array.shape[:-2]
-    return leading, array.reshape(math.prod(leading), *array.shape[-2:])
+def _blocks(
+    Y: ArrayLike, settings: _kernel.Settings, task: str, users: int | None
+) -> tuple[tuple[int, ...], NDArray[Any]]:
+    array = _arguments.numeric("Y", Y, ("slots", "antennas"))
+    leading, (slots, antennas) = array.shape[:-2], array.shape[-2:]
+    _kernel.validate(settings, task=task, antennas=antennas, users=users, slots=slots)
+    return leading, dense(array, np.complex64).reshape(math.prod(leading), slots, antennas)
 
 
 def _unflatten(array: NDArray[Any], leading: tuple[int, ...]) -> NDArray[Any]:
     return array.reshape(leading + array.shape[1:])
-
-
-def _detect(
-    H: ArrayLike, y: ArrayLike, noise: NDArray[Any] | None, settings: _kernel.Settings
-) -> NDArray[Any]:
-    channels = _numeric("H", H, ("antennas", "users"))
-    received = _numeric("y", y, ("antennas",))
-    leading = _leading_shape(channels, received, noise)
-
-    # A view from np.broadcast_to repeats one channel without holding copies of it.
-    repeats = (slice(1) if stride == 0 else slice(None) for stride in channels.strides[:-2])
-    channels = channels[tuple(repeats)]
-    own = (1,) * (len(leading) + 2 - channels.ndim) + channels.shape[:-2]
-    # With the axes along which H is shared last, each channel's vectors are adjacent.
-    order = sorted(range(len(leading)), key=lambda axis: own[axis] != leading[axis])
-    count = math.prod(own)
-    grouped = (count, math.prod(leading) // max(count, 1))
-
-    def by_channel(array: NDArray[Any], trailing: tuple[int, ...]) -> NDArray[Any]:
-        whole = np.broadcast_to(array, leading + trailing)
-        return np.moveaxis(whole, order, range(len(order))).reshape(grouped + trailing)
-
-    result = _kernel.detect(
-        channels.reshape(count, *channels.shape[-2:]),
-        by_channel(received, received.shape[-1:]),
-        settings,
-        None if noise is None else by_channel(noise, ()),
-    )
-    result = _unflatten(result, tuple(leading[axis] for axis in order))
-    return np.ascontiguousarray(np.moveaxis(result, range(len(order)), order))
-
-
-def _leading_shape(H: NDArray[Any], y: NDArray[Any], noise: NDArray[Any] | None) -> tuple[int, ...]:
-    shapes = f"H has shape {H.shape} and y {y.shape}"
-    if H.shape[-2] != y.shape[-1]:
-        raise ValueError(
-            f"{shapes}, so they differ in antennas: give (..., antennas, users) and (..., antennas)"
-        )
-    try:
-        return np.broadcast_shapes(H.shape[:-2], y.shape[:-1], () if noise is None else noise.shape)
-    except ValueError:
-        if noise is not None:
-            shapes += f", with noise_var {noise.shape}"
-        raise ValueError(
-            f"{shapes}: their leading axes must be equal or 1, as in NumPy's broadcasting"
-        ) from None

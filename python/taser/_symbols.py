@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _kernel
-from ._arrays import _count, _numeric
+from ._arguments import count, numeric
 
 
 def constellation(modulation: str = "qpsk") -> Any:
@@ -27,8 +27,8 @@ def constellation(modulation: str = "qpsk") -> Any:
 
 def orthogonal_pilots(users: int, slots: int | None = None) -> NDArray[np.complex64]:
     """Return unit-energy DFT pilots of shape (slots, users), by default one slot per user."""
-    users = _count("users", users)
-    slots = users if slots is None else _count("slots", slots)
+    users = count("users", users)
+    slots = users if slots is None else count("slots", slots)
     if not 1 <= users <= slots:
         raise ValueError(
             f"there are no orthogonal pilots for {users} users in {slots} slots: "
@@ -40,7 +40,7 @@ def orthogonal_pilots(users: int, slots: int | None = None) -> NDArray[np.comple
 
 def pilot_matrix(pilots: ArrayLike) -> NDArray[np.complex64]:
     """Check a block's ``pilots`` argument."""
-    matrix = _numeric("pilots", pilots, ())
+    matrix = numeric("pilots", pilots, ())
     if matrix.ndim != 2 or matrix.size == 0:
         raise ValueError(f"pilots has shape {matrix.shape}: give (pilot slots, users)")
     return matrix.astype(np.complex64)

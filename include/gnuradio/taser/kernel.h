@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 
 /*!
@@ -27,6 +28,12 @@ namespace detail
 class fixed_backend; // Private: how the FPGA blocks run the fixed solver elsewhere.
 }
 
+/*!
+ * Called on the caller's thread about every 50 ms during a long detect(). What it throws ends the
+ * call, whose outputs are then undefined. The kernel stays usable.
+ */
+using interrupt_check = std::function<void()>;
+
 //! Received vectors, and where their results go.
 struct mimo_batch {
     std::size_t count = 0;
@@ -34,14 +41,36 @@ struct mimo_batch {
     //! [count]: the channel that each vector went through. Null pairs vector i with channel i.
     const std::uint32_t* channel = nullptr;
     sample* symbols = nullptr; //!< [count][users]; may be null
-    //! [count][users][bits], positive for bit 1. Null skips soft output, which needs lowrank.
+    /*!
+     * [count][users][llrs_per_user()], positive for bit 1: a user's own bits, then zeros. Null
+     * skips soft output.
+     */
     float* llr = nullptr;
-    //! [count]: N0 per antenna, needed for llr alone. Negative, NaN or Inf erases the vector.
+    /*!
+     * [count]: N0 per antenna, or with noise_cov an optional factor on that. It is read for llr,
+     * prior, equalized and solver realtime alone. Negative, NaN or Inf then erases the vector.
+     */
     const float* noise_var = nullptr;
+    //! [][antennas][antennas]: E[n n^H] for each channel. Null means white noise.
+    const sample* noise_cov = nullptr;
+    //! [channel_count]: the covariance of each channel. Null pairs channel i with covariance i.
+    const std::uint32_t* noise_cov_index = nullptr;
+    //! LLRs known beforehand, shaped as llr, which is then extrinsic. Inf is a known bit.
+    const float* prior = nullptr;
+    //! [count][users]: unbiased linear MMSE estimates, whatever the solver; may be null
+    sample* equalized = nullptr;
+    //! [count]: whether the search ran out of width, so that the answer may not be ML; may be null
+    bool* gave_up = nullptr;
 };
 
+/*!
+ * Throws std::invalid_argument, as detect() would, unless the [antennas][antennas] matrix is
+ * Hermitian and positive semi-definite. NaN and Inf pass, because they erase vectors.
+ */
+TASER_KERNEL_API void validate_noise_cov(const sample* covariance, int antennas);
+
 //! Finds s in y = H s + n.
-class mimo_kernel
+class TASER_KERNEL_API mimo_kernel
 {
 public:
     mimo_kernel(int antennas, int users, const settings& options = {},
@@ -50,9 +79,13 @@ public:
 
     //! Applies to later calls. A refused value changes nothing.
     void tune(std::optional<int> iterations, std::optional<float> alpha);
+    void set_interrupt_check(interrupt_check check);
 
     //! Detects through \p channels, [channel_count][antennas][users]. Each is prepared once.
     std::size_t detect(const sample* channels, std::size_t channel_count, const mimo_batch& batch);
+
+    //! The number of vectors in the last detect() on which the search gave up.
+    std::size_t given_up() const;
 
 private:
     class impl;
@@ -60,7 +93,7 @@ private:
 };
 
 //! Finds s and h in Y[slot][antenna] = s[slot] h[antenna] + n, for BPSK and QPSK.
-class jed_kernel
+class TASER_KERNEL_API jed_kernel
 {
 public:
     //! Slot 0 carries \p pilot: by default -1 for BPSK and (-1-j)/sqrt(2) for QPSK.
@@ -70,6 +103,7 @@ public:
     ~jed_kernel();
 
     void tune(std::optional<int> iterations, std::optional<float> alpha);
+    void set_interrupt_check(interrupt_check check);
 
     /*!
      * \param blocks   [count][slots][antennas]
@@ -84,7 +118,7 @@ private:
 };
 
 //! Finds S and H in Y[slot] = H S[slot] + n, where the first slots carry known pilots.
-class jed_multiuser_kernel
+class TASER_KERNEL_API jed_multiuser_kernel
 {
 public:
     //! \p pilots is [pilot_slots][users], of rank \p users.
@@ -93,6 +127,7 @@ public:
     ~jed_multiuser_kernel();
 
     void tune(std::optional<int> iterations, std::optional<float> alpha);
+    void set_interrupt_check(interrupt_check check);
 
     /*!
      * \param blocks   [count][slots][antennas]

@@ -19,7 +19,7 @@ float step_size(const quadratic_form& form, float norm, std::optional<float> alp
     // systems.
     constexpr float longest_stable = 1.0F / 3;
     const float step = 0.99F / norm;
-    return form.convex() ? std::min(step, longest_stable) : step;
+    return form.task == task_kind::mimo ? std::min(step, longest_stable) : step;
 }
 
 std::int16_t to_word(float value, int fraction_bits)

@@ -8,6 +8,7 @@
 #endif
 
 #include "kernel/algorithm1/lane_batch.h"
+#include "kernel/support/interrupt.h"
 #include "kernel/support/simd-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -36,6 +37,8 @@ public:
 
         const index last_block = size / block_rows - 1;
         for (int iteration = 0; iteration < iterations; ++iteration) {
+            if (iteration % 16 == 15)
+                check_interrupt();
             lane* rows = batch.rows.data();
             for (index block = 0; block < last_block; rows += ++block * square * lanes)
                 update_block<block_rows>(batch, block, rows);

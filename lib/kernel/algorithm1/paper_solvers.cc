@@ -13,7 +13,7 @@ namespace
 
 int iterations_for(const quadratic_form& form, const settings& options)
 {
-    return options.iterations.value_or(form.convex() ? 100 : 20);
+    return options.iterations.value_or(form.task == task_kind::mimo ? 100 : 20);
 }
 
 struct waiting_answer {

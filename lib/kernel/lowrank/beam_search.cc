@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/lowrank/beam_search.h"
 
+#include "kernel/support/interrupt.h"
+
 #include <cmath>
 #include <utility>
 
@@ -13,6 +15,9 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
 {
+
+//! So many take far longer than a look at the clock.
+constexpr int many_paths = 256;
 
 HWY_INLINE int count_below(const float* costs, int count, float bound)
 {
@@ -45,18 +50,19 @@ class branches
 public:
     HWY_INLINE branches(const search_tree& tree, int j)
     {
-        constexpr float top = Levels - 1;
+        const float top = tree.top[j];
         TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l) {
             const auto level = static_cast<float>(level_value(l, Levels));
             d_shift[l] = tree.pivot(j) * (level - tree.centre_level[j]);
-            d_penalty[l] = tree.loading[j] * (top * top - level * level);
+            d_penalty[l] =
+                std::abs(level) > top ? INFINITY : tree.loading[j] * (top * top - level * level);
         }
     }
 
     HWY_INLINE float cost(int l, float pending) const
     {
         const float square = (pending + d_shift[l]) * (pending + d_shift[l]);
-        return l == 0 || l == Levels - 1 ? square : square + d_penalty[l];
+        return Levels == 2 ? square : square + d_penalty[l];
     }
 
 private:
@@ -89,6 +95,8 @@ public:
             const branches<Levels> choices(d_tree, j);
             const auto to_come = static_cast<float>(std::max(0, j - d_limits.free_depths));
             const float bound = d_limits.ceiling - d_limits.slope * to_come;
+            if (d_paths > many_paths)
+                check_interrupt();
             d_beam.first_step[j] = d_steps_used;
             if (d_paths > 1 || !follow_centre(j, choices, bound))
                 adopt_children(j, branch(j, choices, bound));
@@ -105,7 +113,7 @@ private:
         const float level = d_tree.centre_level[j];
         float own = pending * pending;
         if constexpr (Levels > 2)
-            own += d_tree.loading[j] * ((Levels - 1) * (Levels - 1) - level * level);
+            own += d_tree.loading[j] * (d_tree.top[j] * d_tree.top[j] - level * level);
         const float room = bound - d_costs[0];
         int open = 0;
         TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
@@ -217,6 +225,8 @@ void run_beam(const search_tree& tree, const beam_limits& limits, beam_search& b
         descent<2>(tree, limits, beam).run();
     else if (tree.levels == 4)
         descent<4>(tree, limits, beam).run();
+    else if (tree.levels == 8)
+        descent<8>(tree, limits, beam).run();
     else
         descent<max_levels>(tree, limits, beam).run();
 }
@@ -280,7 +290,7 @@ void beam_search::raise_to_listed_odds(const search_tree& tree, float noise, lev
         for (int path = 0; path < count; ++path) {
             const step taken = steps[first_step[j] + path];
             parents[taken.parent] += weights[path];
-            sums[(taken.level + tree.levels) / 2] += weights[path];
+            sums[(taken.level + static_cast<int>(tree.top[j])) / 2] += weights[path];
         }
         float* mine = &odds[tree.variable[j] * tree.levels];
         for (int l = 0; l < tree.levels; ++l)

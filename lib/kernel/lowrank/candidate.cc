@@ -74,7 +74,7 @@ void tabu_search(const quadratic_form& form, int patience, candidate& best)
             const floats until =
                 hn::IfThenElse(is_moved, splat(step != 0 ? static_cast<float>(move + tenure) : 0),
                                load(&barred_until[i]));
-            const floats sign = cheapest_direction(form, level, gradient);
+            const floats sign = cheapest_direction(load(form.tops + i), level, gradient);
             const floats price = hn::MulAdd(sign, gradient, load(form.diagonal + i));
             const auto barred = hn::Gt(until, splat(static_cast<float>(move)));
             cheapest =

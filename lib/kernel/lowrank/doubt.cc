@@ -20,8 +20,8 @@ bool stands_out(const quadratic_form& form, const candidate& point, const per_va
     for (int i = 0; i < form.stride; i += lanes) {
         const floats level = load(point.levels.data() + i);
         const floats gradient = load(point.gradient.data() + i);
-        const floats price = hn::MulAdd(cheapest_direction(form, level, gradient), gradient,
-                                        load(form.diagonal + i));
+        const floats price = hn::MulAdd(cheapest_direction(load(form.tops + i), level, gradient),
+                                        gradient, load(form.diagonal + i));
         const auto far = hn::Gt(hn::Abs(load(relaxed.data() + i) - level), splat(farthest));
         if (!hn::AllFalse(df, hn::And(in_use(form, i), hn::Or(far, hn::Lt(price, splat(gap / 4))))))
             return false;
@@ -74,7 +74,7 @@ float rival_odds(const quadratic_form& form, const candidate& point, float noise
     float odds = 0;
     for (int i = 0; i < form.variables; ++i)
         for (const float step : {-2.0F, 2.0F})
-            if (std::abs(point.levels[i] + step) <= form.top())
+            if (std::abs(point.levels[i] + step) <= form.tops[i])
                 odds += std::exp(-step * (2 * point.gradient[i] + step * form.diagonal[i]) / noise);
     return odds;
 }

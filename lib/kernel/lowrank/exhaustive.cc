@@ -12,83 +12,149 @@ namespace gr::taser::detail
 namespace
 {
 
-// Doubles, because a strong user's share of the cost would round a weak one's away.
-using cost_table = std::array<double, 1 << max_exhaustive_bits>;
+//! Up to so many bits in a form, trying every point is faster than a search.
+constexpr int max_bits = 8;
 
-//! The costs, less the corner, by index: variable k's level is digit k in base Levels.
-template <int Levels>
-int tabulate(const quadratic_form& form, cost_table& costs)
+//! An entry for each point. Variable k's level is the index's k-th digit, in its own base.
+template <class T>
+using table = std::array<T, 1 << max_bits>;
+
+//! \p Fixed levels for all variables, or with 0 each one's own.
+template <int Fixed>
+int levels_of(const quadratic_form& form, int variable)
 {
-    cost_table slopes; // Of the next variable, at each setting of those before it.
+    return Fixed > 0 ? Fixed : form.levels_of(variable);
+}
+
+//! The costs less the corner: in double, or a strong user's share would round a weak one's away.
+template <int Fixed>
+int tabulate(const quadratic_form& form, table<double>& costs)
+{
+    table<double> slopes; // Of the next variable, at each setting of those before it.
     costs[0] = 0;
     int size = 1;
-    for (int k = 0; k < form.variables; ++k, size *= Levels) {
+    for (int k = 0; k < form.variables; size *= levels_of<Fixed>(form, k++)) {
         const float* row = form.row(k);
         slopes[0] = 2.0 * form.linear[k];
-        for (int m = 0, filled = 1; m < k; ++m, filled *= Levels) {
+        for (int m = 0, filled = 1; m < k; filled *= levels_of<Fixed>(form, m++)) {
+            const int levels = levels_of<Fixed>(form, m);
             const double coupling = 2.0 * row[m];
             for (int i = 0; i < filled; ++i) {
                 const double slope = slopes[i];
-                for (int l = 0; l < Levels; ++l)
-                    slopes[l * filled + i] = slope + level_value(l, Levels) * coupling;
+                for (int l = 0; l < levels; ++l)
+                    slopes[l * filled + i] = slope + level_value(l, levels) * coupling;
             }
         }
+        const int levels = levels_of<Fixed>(form, k);
         const double diagonal = row[k];
         for (int i = 0; i < size; ++i) {
             const double cost = costs[i];
-            for (int l = 0; l < Levels; ++l)
+            for (int l = 0; l < levels; ++l)
                 costs[l * size + i] =
-                    cost + level_value(l, Levels) * (slopes[i] + level_value(l, Levels) * diagonal);
+                    cost + level_value(l, levels) * (slopes[i] + level_value(l, levels) * diagonal);
         }
     }
     return size;
 }
 
-template <int Levels>
+//! Turns the costs into negated log-posteriors, from the least cost on so that no prior is lost.
+void add_prior(const quadratic_form& form, int size, table<double>& costs)
+{
+    const double least = *std::min_element(costs.begin(), costs.begin() + size);
+    for (int i = 0; i < size; ++i)
+        costs[i] = (costs[i] - least) / form.noise;
+    for (int k = 0, period = 1; k < form.variables; period *= form.levels_of(k++)) {
+        const int levels = form.levels_of(k);
+        std::array<double, max_levels> penalties{};
+        for (int l = 0; l < levels; ++l)
+            for (int bit = 0; bit < bits_for(levels); ++bit)
+                if (level_bit(l, bit, bits_for(levels)))
+                    penalties[l] -= form.prior[bit * form.stride + k];
+        for (int i = 0; i < size; ++i)
+            costs[i] += penalties[i / period % levels];
+    }
+}
+
+template <int Fixed, class T>
+void write_marginals(const quadratic_form& form, int size, table<T>& weights, float* llr)
+{
+    // Summing out the last variable leaves the table of those before it.
+    for (int k = form.variables - 1; k >= 0; --k) {
+        const int levels = levels_of<Fixed>(form, k);
+        size /= levels;
+        T chances[Fixed > 0 ? Fixed : max_levels] = {};
+        for (int i = 0; i < size; ++i) {
+            T sum = 0;
+            for (int l = 0; l < levels; ++l) {
+                chances[l] += weights[l * size + i];
+                sum += weights[l * size + i];
+            }
+            weights[i] = sum;
+        }
+        for (int bit = 0; bit < bits_for(levels); ++bit) {
+            T sums[2] = {0, 0};
+            for (int l = 0; l < levels; ++l)
+                sums[level_bit(l, bit, bits_for(levels)) ? 1 : 0] += chances[l];
+            const int place = bit * form.stride + k;
+            const T extrinsic = std::log(sums[1] / sums[0]) - (form.prior ? form.prior[place] : 0);
+            llr[place] = static_cast<float>(std::clamp<T>(extrinsic, -max_llr, max_llr));
+        }
+    }
+}
+
+template <int Fixed>
 void solve(const quadratic_form& form, const answer& out)
 {
-    cost_table costs;
-    const int size = tabulate<Levels>(form, costs);
+    table<double> costs;
+    const int size = tabulate<Fixed>(form, costs);
+    if (form.prior)
+        add_prior(form, size, costs);
     double least = costs[0];
     int best = 0;
     for (int i = 1; i < size; ++i) {
         best = costs[i] < least ? i : best;
         least = std::min(least, costs[i]);
     }
-    for (int k = 0, rest = best; k < form.variables; ++k, rest /= Levels)
-        out.levels[k] = static_cast<std::int8_t>(level_value(rest % Levels, Levels));
+    for (int k = 0; out.levels && k < form.variables; ++k) {
+        const int levels = levels_of<Fixed>(form, k);
+        out.levels[k] = static_cast<std::int8_t>(level_value(best % levels, levels));
+        best /= levels;
+    }
     if (!out.llr)
         return;
 
-    std::array<float, 1 << max_exhaustive_bits> weights;
-    for (int i = 0; i < size; ++i)
-        weights[i] = static_cast<float>(std::max((least - costs[i]) / out.noise, -1e4));
-    exponentiate(weights.data(), size);
-    // Summing out the last variable leaves the table of those before it.
-    for (int k = form.variables - 1, part = size / Levels; k >= 0; --k, part /= Levels) {
-        std::array<float, Levels> chances{};
-        for (int i = 0; i < part; ++i) {
-            float sum = 0;
-            for (int l = 0; l < Levels; ++l) {
-                chances[l] += weights[l * part + i];
-                sum += weights[l * part + i];
-            }
-            weights[i] = sum;
-        }
-        write_level_llr(chances.data(), Levels, out.llr + k * bits_for(Levels));
+    // A strong prior takes the posterior odds past float's range.
+    if (form.prior) {
+        for (int i = 0; i < size; ++i)
+            costs[i] = std::exp(least - costs[i]);
+        write_marginals<Fixed>(form, size, costs, out.llr);
+        return;
     }
+    table<float> weights;
+    for (int i = 0; i < size; ++i)
+        weights[i] = static_cast<float>(std::max((least - costs[i]) / form.noise, -1e4));
+    exponentiate(weights.data(), size);
+    write_marginals<Fixed>(form, size, weights, out.llr);
 }
 
 } // namespace
 
+bool is_enumerable(const quadratic_form& form)
+{
+    if (form.variables > max_bits)
+        return false;
+    int bits = 0;
+    for (int k = 0; k < form.variables; ++k)
+        bits += bits_for(form.levels_of(k));
+    return bits <= max_bits;
+}
+
 void solve_exhaustively(const quadratic_form& form, const answer& out)
 {
-    if (form.levels == 2)
-        solve<2>(form, out);
-    else if (form.levels == 4)
-        solve<4>(form, out);
+    if (form.mixed)
+        solve<0>(form, out);
     else
-        solve<max_levels>(form, out);
+        with_levels(form.levels, [&](auto levels) { solve<levels>(form, out); });
 }
 
 } // namespace gr::taser::detail

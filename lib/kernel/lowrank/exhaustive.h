@@ -6,8 +6,8 @@
 namespace gr::taser::detail
 {
 
-//! Up to so many bits in a form, trying every point is faster than a search.
-constexpr int max_exhaustive_bits = 8;
+//! Whether \p form has so few points that trying them all is faster than a search.
+bool is_enumerable(const quadratic_form& form);
 
 //! Tries every point: the ML answer, and exact a-posteriori LLRs if \p out asks for them.
 void solve_exhaustively(const quadratic_form& form, const answer& out);

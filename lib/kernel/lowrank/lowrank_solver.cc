@@ -17,16 +17,17 @@ public:
 
     void add(const quadratic_form& form, const settings& options, const answer& out) override
     {
-        if (form.variables * bits_for(form.levels) <= max_exhaustive_bits) {
+        if (is_enumerable(form)) {
             solve_exhaustively(form, out);
             return;
         }
         const int effort = options.iterations.value_or(default_effort);
         d_search.run(form, effort, options.alpha);
-        for (int i = 0; i < form.variables; ++i)
+        *out.gave_up = d_search.gave_up();
+        for (int i = 0; out.levels && i < form.variables; ++i)
             out.levels[i] = static_cast<std::int8_t>(d_search.best().levels[i]);
         if (out.llr)
-            d_soft.write_llr(form, d_search, out.noise, out.llr);
+            d_soft.write_llr(form, d_search, form.noise, out.llr);
     }
 
 private:

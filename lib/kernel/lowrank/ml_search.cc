@@ -45,7 +45,8 @@ void ml_search::study_channel(const quadratic_form& form)
         return;
     d_channel.generation = form.generation;
     write_inverse_scale(form, d_channel.inverse_scale);
-    d_channel.richly_scattered = form.convex() && richly_scattered(form, d_channel.inverse_scale);
+    d_channel.richly_scattered =
+        form.task == task_kind::mimo && richly_scattered(form, d_channel.inverse_scale);
     d_channel.first_pass = first_pass;
     // A rough norm will do: a poor step costs the search time, not correctness.
     if (!d_channel.richly_scattered) {
@@ -115,8 +116,7 @@ bool ml_search::centre_tree(const quadratic_form& form)
 {
     if (d_tree_is_current)
         return true;
-    const float level_energy = static_cast<float>(form.levels * form.levels - 1) / 3;
-    const float floor = form.convex() ? least_load * noise_estimate(form) / level_energy : 0;
+    const float floor = form.task == task_kind::mimo ? least_load * noise_estimate(form) : 0;
     per_variable loads;
     per_variable certainty;
     // JED's matrix becomes definite only with enough load.
@@ -145,19 +145,21 @@ void ml_search::descend(const quadratic_form& form, float slack, float margin)
 void ml_search::search_ever_wider(const quadratic_form& form)
 {
     for (bool first = true; centre_tree(form); first = false) {
-        const float noise = form.convex() ? noise_estimate(form) : INFINITY;
+        const float noise = form.task == task_kind::mimo ? noise_estimate(form) : INFINITY;
         descend(form, 0, path_margin * noise);
         bool improved = false;
         if (d_beam.paths > 0) {
             d_beam.trace(d_tree, d_beam.cheapest_path(), d_rival.levels);
             improved = consider_rival(form);
         }
+        d_gave_up = d_beam.crowded;
         if (!d_beam.crowded || d_width == d_effort)
             return;
         // JED's bound is too loose to finish on, and where ML itself errs, finishing buys nothing.
-        if (!first && !improved && (!form.convex() || rival_odds(form, d_best, 2 * noise) > 1))
+        if (!first && !improved &&
+            (form.task == task_kind::jed || rival_odds(form, d_best, 2 * noise) > 1))
             return;
-        if (first && form.convex()) {
+        if (first && form.task == task_kind::mimo) {
             relax(form, thorough_pass, d_rival);
             keep_better(form, d_rival, d_best);
         }
@@ -168,11 +170,12 @@ void ml_search::search_ever_wider(const quadratic_form& form)
 void ml_search::run(const quadratic_form& form, int effort, std::optional<float> alpha)
 {
     d_effort = effort;
+    d_gave_up = false;
     d_width = std::min(effort, first_width);
     study_channel(form);
     d_relaxation.start(form, d_channel.inverse_scale, d_channel.norm, alpha);
     relax(form, d_channel.first_pass, d_best);
-    if (!form.convex())
+    if (form.task == task_kind::jed)
         try_turns(form);
     d_needed_search = needs_search(form);
     if (d_needed_search)

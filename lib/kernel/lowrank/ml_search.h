@@ -22,6 +22,8 @@ public:
     //! \p effort is the most paths that a search may keep, and the most steps of a relaxation.
     void run(const quadratic_form& form, int effort, std::optional<float> alpha);
     const candidate& best() const { return d_best; }
+    //! Whether the last search had to drop paths that might have led to a better point.
+    bool gave_up() const { return d_gave_up; }
 
     //! After run(): whether no search was needed, and every step away costs \p gap or more.
     bool stands_alone(const quadratic_form& form, float gap) const;
@@ -62,6 +64,7 @@ private:
     int d_variables;
     int d_effort = 0;
     int d_width = 0;
+    bool d_gave_up = false;
     bool d_needed_search = false;
     bool d_tree_is_current = false;
 };

@@ -59,14 +59,14 @@ void propagation::start(const quadratic_form& form, float noise)
 {
     const int size = form.variables;
     const int stride = form.stride;
-    const float prior_precision = 3.0F / static_cast<float>(form.levels * form.levels - 1);
     per_variable field;
     for (int i = 0; i < stride; ++i)
         d_unit[i] = d_mean[i] = 0;
     for (int i = 0; i < size; ++i) {
         // The second bound keeps a singular channel invertible in float.
         const float data_precision = 2 * form.diagonal[i] / noise;
-        const float site = std::max(prior_precision, 1e-4F * data_precision);
+        const float site =
+            std::max(3 / (form.tops[i] * (form.tops[i] + 2)), 1e-4F * data_precision);
         d_unit[i] = 1 / std::sqrt(data_precision + site);
         d_site_precision[i] = site * d_unit[i] * d_unit[i];
         d_site_field[i] = 0;
@@ -99,6 +99,7 @@ float propagation::refit(const quadratic_form& form, int variable, float* level_
     const int stride = form.stride;
     const float* covariances = &d_covariance[variable * stride];
     const float variance = covariances[variable];
+    const int levels = form.levels_of(variable);
     const float unit = d_unit[variable];
     const float precision = 1 / variance - d_site_precision[variable];
     const float field = d_mean[variable] / variance - d_site_field[variable];
@@ -106,25 +107,28 @@ float propagation::refit(const quadratic_form& form, int variable, float* level_
     std::array<float, max_levels> values;
     std::array<float, max_levels> chances;
     float highest = -INFINITY;
-    for (int l = 0; l < form.levels; ++l) {
-        values[l] = static_cast<float>(level_value(l, form.levels)) / unit;
+    for (int l = 0; l < levels; ++l) {
+        values[l] = static_cast<float>(level_value(l, levels)) / unit;
         chances[l] = values[l] * (field - precision * values[l] / 2);
+        for (int bit = 0; form.prior && bit < bits_for(levels); ++bit)
+            chances[l] +=
+                level_bit(l, bit, bits_for(levels)) ? form.prior[bit * stride + variable] : 0;
         highest = std::max(highest, chances[l]);
     }
     if (!(variance > 0) || !std::isfinite(highest))
         return 0;
     float total = 0;
     float mean = 0;
-    for (int l = 0; l < form.levels; ++l) {
+    for (int l = 0; l < levels; ++l) {
         chances[l] = chances[l] == highest ? 1 : std::exp(std::max(chances[l] - highest, -max_llr));
         total += chances[l];
         mean += chances[l] * values[l];
     }
     mean /= total;
     float spread = 0;
-    for (int l = 0; l < form.levels; ++l)
+    for (int l = 0; l < levels; ++l)
         spread += chances[l] * (values[l] - mean) * (values[l] - mean);
-    std::copy_n(chances.data(), form.levels, level_chance);
+    std::copy_n(chances.data(), levels, level_chance);
 
     // A site may be negative, but one that swamps or cancels the rest would wreck the covariance.
     const float firmness = std::max(std::abs(precision), 0.1F / (values[0] * values[0]));

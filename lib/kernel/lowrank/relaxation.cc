@@ -29,7 +29,7 @@ void start_relaxation(const quadratic_form& form, const per_variable& inverse_sc
         const floats inverse = load(inverse_scale.data() + i);
         const floats step = inverse * inverse * splat(length);
         store(step, &state.step[i]);
-        store(clip(hn::Neg(load(form.linear + i)) * step, splat(form.top())), &state.row[i]);
+        store(clip(hn::Neg(load(form.linear + i)) * step, load(form.tops + i)), &state.row[i]);
         store(hn::Zero(df), &state.velocity[i]);
     }
 }
@@ -38,11 +38,11 @@ void advance_relaxation(const quadratic_form& form, int steps, float momentum, r
 {
     const int stride = form.stride;
     const float* linear = form.linear;
-    const floats top = splat(form.top());
     for (int step = 0; step < steps; ++step) {
         multiply_row(state.row.data(), form.gram, form.variables, stride, state.gradient.data());
         for (int i = 0; i < stride; i += lanes) {
             const floats gradient = load(&state.gradient[i]) + load(linear + i);
+            const floats top = load(form.tops + i);
             const floats before = load(&state.row[i]);
             const floats coasted = hn::MulAdd(splat(momentum), load(&state.velocity[i]), before);
             const floats after = clip(hn::NegMulAdd(load(&state.step[i]), gradient, coasted), top);
@@ -57,7 +57,7 @@ void round_relaxation(const quadratic_form& form, const relaxation& state, candi
 {
     for (int i = 0; i < form.stride; i += lanes)
         store(hn::IfThenElseZero(in_use(form, i),
-                                 nearest_level(load(state.row.data() + i), splat(form.top()))),
+                                 nearest_level(load(state.row.data() + i), load(form.tops + i))),
               &point.levels[i]);
 }
 
@@ -67,14 +67,15 @@ void guide_search(const quadratic_form& form, const relaxation& state, float gai
     // Keeps the loaded matrix definite in float when the channel is singular.
     constexpr float least_load = 2e-5F;
     constexpr float weight_of_load = 10;
-    const floats top = splat(form.top());
     for (int i = 0; i < form.stride; i += lanes) {
+        const floats top = load(form.tops + i);
         const floats relaxed = load(state.row.data() + i);
         const floats diagonal = load(form.diagonal + i);
         const floats multiplier = hn::Neg(load(state.gradient.data() + i)) * relaxed / (top * top);
         const floats pressed = hn::Max(multiplier, hn::Max(hn::Neg(diagonal), hn::Zero(df)));
-        const floats loading = hn::MulAdd(
-            pressed, splat(gain), hn::MulAdd(hn::Abs(diagonal), splat(least_load), splat(floor)));
+        const floats loading = hn::MulAdd(pressed, splat(gain),
+                                          hn::MulAdd(hn::Abs(diagonal), splat(least_load),
+                                                     splat(3 * floor) / (top * (top + splat(2)))));
         const floats nearness = splat(2) - hn::Abs(relaxed - nearest_level(relaxed, top));
         store(hn::IfThenElseZero(in_use(form, i), loading), &loads[i]);
         store(hn::MulAdd(loading, splat(weight_of_load), hn::Abs(diagonal) * nearness),

@@ -23,7 +23,7 @@ struct relaxation {
 
     /*!
      * What search_tree::build() needs. The loads are the bounds' multipliers times \p gain, plus
-     * \p floor.
+     * \p floor over the mean square of the levels.
      */
     void guide(const quadratic_form& form, float gain, float floor, per_variable& loads,
                per_variable& certainty) const;

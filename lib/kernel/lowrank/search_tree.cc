@@ -128,14 +128,15 @@ bool build_tree(const quadratic_form& form, const candidate& centre, const per_v
     for (int j = 0; j < form.stride; ++j) {
         const int variable = tree.variable[j];
         tree.centre_level[j] = centre.levels[variable];
+        tree.top[j] = form.tops[variable];
         tree.loading[j] = loads[variable];
         tree.offset[j] = loads[variable] * centre.levels[variable] + centre.gradient[variable];
     }
     floats cost = hn::Zero(df);
     for (int i = 0; i < form.stride; i += lanes) {
+        const floats top = load(form.tops + i);
         const floats level = load(centre.levels.data() + i);
-        cost = hn::MulAdd(load(loads.data() + i),
-                          hn::NegMulAdd(level, level, splat(form.top() * form.top())), cost);
+        cost = hn::MulAdd(load(loads.data() + i), hn::NegMulAdd(level, level, top * top), cost);
     }
     order_columns(form, tree);
     for (int first = 0; first < form.variables; first += panel_rows)

@@ -11,7 +11,7 @@ namespace gr::taser::detail
 /*!
  * The form as a sum of terms that are never negative, one for each variable:
  *
- *   form(s) = constant + sum of (R (s - centre) + offset)[j]^2 + loading[j] (top^2 - s[j]^2)
+ *   form(s) = constant + sum of (R (s - centre) + offset)[j]^2 + loading[j] (top[j]^2 - s[j]^2)
  *
  * where R' R = gram + diag(loading), and R is upper triangular in the order `variable`. This holds
  * for any loading. The relaxation's multipliers make the constant a tight lower bound, which
@@ -39,6 +39,7 @@ struct search_tree {
 
     // All in the order of R. The search starts at the last entry.
     per_variable centre_level;
+    per_variable top;
     per_variable loading;
     per_variable offset;
     alignas(per_variable) std::int32_t variable[max_real_dimensions];

@@ -20,7 +20,8 @@ void write_neighbour_odds(const quadratic_form& form, const candidate& best, flo
 {
     for (int i = 0; i < form.variables; ++i)
         for (int l = 0; l < form.levels; ++l) {
-            const float step = static_cast<float>(level_value(l, form.levels)) - best.levels[i];
+            const float step =
+                static_cast<float>(level_value(l, form.levels_of(i))) - best.levels[i];
             const float gap =
                 std::max(step * (2 * best.gradient[i] + step * form.diagonal[i]), 0.0F) / noise;
             // A rival that moves others too may lie anywhere between the list's reach and the gap.
@@ -33,7 +34,7 @@ void normalise(const quadratic_form& form, level_chances& chances)
 {
     for (int i = 0; i < form.variables; ++i) {
         float* mine = &chances[i * form.levels];
-        const float scale = 1 / std::accumulate(mine, mine + form.levels, 0.0F);
+        const float scale = 1 / std::accumulate(mine, mine + form.levels_of(i), 0.0F);
         std::for_each(mine, mine + form.levels, [scale](float& chance) { chance *= scale; });
     }
 }
@@ -61,10 +62,11 @@ void soft_output::weigh_rivals(const quadratic_form& form, ml_search& search, fl
 void soft_output::write_llr(const quadratic_form& form, ml_search& search, float noise, float* llr)
 {
     write_neighbour_odds(form, search.best(), noise, d_listed);
-    if (!search.stands_alone(form, list_reach * noise / 2))
+    if (form.prior)
+        d_propagation.run(form, noise, d_listed);
+    else if (!search.stands_alone(form, list_reach * noise / 2))
         weigh_rivals(form, search, noise);
-    for (int i = 0; i < form.variables; ++i)
-        write_level_llr(&d_listed[i * form.levels], form.levels, llr + i * bits_for(form.levels));
+    detail::write_llr(form, d_listed, llr);
 }
 
 } // namespace gr::taser::detail

@@ -3,10 +3,13 @@
 
 #include <gnuradio/taser/settings.h>
 
+#include <type_traits>
+
 namespace gr::taser::detail
 {
 
-constexpr int max_levels = 8;
+constexpr int max_bits_per_axis = 4;
+constexpr int max_levels = 1 << max_bits_per_axis;
 
 //! A modulation as the solvers see it: each axis takes an odd integer up to levels - 1 in size.
 struct alphabet {
@@ -17,6 +20,11 @@ struct alphabet {
     int levels;
     float amplitude; //!< Of level 1 in a unit-energy constellation.
 };
+
+modulation_kind largest_modulation(const settings& options);
+bool has_mixed_modulations(const settings& options);
+//! One for each of \p users.
+std::vector<alphabet> alphabets_of(const settings& options, int users);
 
 //! The value of the \p index-th level from the most negative.
 constexpr int level_value(int index, int levels)
@@ -32,7 +40,20 @@ constexpr bool level_bit(int index, int position, int bits)
 
 constexpr int bits_for(int levels)
 {
-    return levels == 8 ? 3 : levels / 2;
+    return levels > 4 ? 2 + levels / 8 : levels / 2;
+}
+
+//! Calls \p action with \p levels as a constant, so that its loops over them unroll.
+template <class Action>
+[[gnu::always_inline]] inline auto with_levels(int levels, const Action& action)
+{
+    if (levels == 2)
+        return action(std::integral_constant<int, 2>());
+    if (levels == 4)
+        return action(std::integral_constant<int, 4>());
+    if (levels == 8)
+        return action(std::integral_constant<int, 8>());
+    return action(std::integral_constant<int, max_levels>());
 }
 
 } // namespace gr::taser::detail

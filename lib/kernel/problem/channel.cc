@@ -29,22 +29,33 @@ float normalising_power_of_two(float magnitude)
 
 } // namespace
 
-prepared_channel::prepared_channel(int antennas, int users, const alphabet& symbols)
-    : d_antennas(antennas), d_users(users), d_symbols(symbols), d_folded(antennas, users),
-      d_copy(antennas * users), d_diagonal(round_up(users * symbols.axes, max_lanes))
+prepared_channel::prepared_channel(int antennas, const std::vector<alphabet>& symbols)
+    : d_antennas(antennas), d_users(static_cast<int>(symbols.size())), d_each(symbols),
+      d_symbols(*std::min_element(
+          symbols.begin(), symbols.end(),
+          [](const alphabet& a, const alphabet& b) { return a.amplitude < b.amplitude; })),
+      d_folded(antennas, d_users), d_copy(antennas * d_users),
+      d_diagonal(round_up(d_users * d_symbols.axes, max_lanes)), d_tops(d_diagonal.size())
 {
-    d_gram = buffer<float>(users * symbols.axes * d_diagonal.size());
+    d_gram = buffer<float>(d_users * d_symbols.axes * d_diagonal.size());
+    d_tops.fill(static_cast<float>(d_symbols.levels - 1));
+    for (const alphabet& own : symbols) {
+        d_mixed = d_mixed || own.amplitude != d_symbols.amplitude;
+        d_most_variables += own.axes;
+    }
+    d_kept.reserve(d_diagonal.size());
 }
 
 void prepared_channel::prepare(const sample* matrix)
 {
-    d_negated = false;
+    d_task = task_kind::mimo;
     d_finite = true;
     ++d_generation;
     d_absent.reset();
     d_first_scale = 1;
     // Nearly every matrix is fit to use as it is, and its Gram matrix tells for free.
-    float strongest = fold_channel(matrix, d_users, d_folded);
+    float strongest =
+        d_mixed ? fold_present_users(matrix) : fold_channel(matrix, d_users, d_folded);
     if (!(strongest > 1 / safe_range && strongest < safe_range)) {
         const float largest = largest_magnitude(matrix, d_antennas * d_users);
         d_finite = std::isfinite(largest);
@@ -63,6 +74,34 @@ void prepared_channel::prepare(const sample* matrix)
         fold_present_users(matrix);
         update_gram();
     }
+    if (d_mixed)
+        list_variables();
+}
+
+//! Gives each variable its own top, and takes out the quadrature axis of BPSK users.
+void prepared_channel::list_variables()
+{
+    d_kept.clear();
+    for (int axis = 0, place = 0; axis < 2; ++axis)
+        for (int user = 0; user < d_users; place += d_absent[user++] ? 0 : 1)
+            if (!d_absent[user] && axis < d_each[user].axes) {
+                d_tops[d_kept.size()] = static_cast<float>(d_each[user].levels - 1);
+                d_kept.push_back(place);
+            }
+    const int count = static_cast<int>(d_kept.size());
+    if (count == d_variables) {
+        d_kept.clear();
+        return;
+    }
+    // Entries only move toward the front, so this works in place.
+    const int stride = round_up(count, max_lanes);
+    for (int i = 0; i < count; ++i)
+        for (int k = 0; k < stride; ++k)
+            d_gram[i * stride + k] = k < count ? d_gram[d_kept[i] * d_stride + d_kept[k]] : 0;
+    for (int k = 0; k < stride; ++k)
+        d_diagonal[k] = k < count ? d_gram[k * stride + k] : 0;
+    d_variables = count;
+    d_stride = stride;
 }
 
 float prepared_channel::fold_present_users(const sample* matrix)
@@ -71,7 +110,7 @@ float prepared_channel::fold_present_users(const sample* matrix)
     for (int antenna = 0; antenna < d_antennas; ++antenna)
         for (int user = 0; user < d_users; ++user, ++matrix)
             if (!d_absent[user])
-                *to++ = *matrix * d_first_scale;
+                *to++ = *matrix * d_first_scale * (d_each[user].amplitude / d_symbols.amplitude);
     return fold_channel(d_copy.data(), d_users - static_cast<int>(d_absent.count()), d_folded);
 }
 
@@ -88,7 +127,7 @@ void prepared_channel::update_gram()
 
 void prepared_channel::negate()
 {
-    d_negated = true;
+    d_task = task_kind::jed;
     ++d_generation;
     if (!d_finite)
         return;
@@ -116,15 +155,21 @@ std::optional<quadratic_form> prepared_channel::form_for(const sample* y,
         energy = correlate_times(std::min(factor, strongest_received / largest));
     }
 
+    for (int k = 0; !d_kept.empty() && k < d_stride; ++k)
+        linear[k] = k < d_variables ? linear[d_kept[k]] : 0;
+
     quadratic_form form;
     form.variables = d_variables;
     form.stride = d_stride;
     form.gram = d_gram.data();
     form.diagonal = d_diagonal.data();
     form.linear = linear.data();
-    form.corner = d_negated ? -energy : energy;
+    form.tops = d_tops.data();
+    form.corner = d_task == task_kind::jed ? -energy : energy;
+    form.task = d_task;
+    form.mixed = d_mixed;
     form.generation = d_generation;
-    form.axes = d_symbols.axes;
+    form.axes = d_kept.empty() ? d_symbols.axes : 1;
     form.levels = d_symbols.levels;
     form.observations = 2 * d_antennas;
     return form;

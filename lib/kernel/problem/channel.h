@@ -15,12 +15,20 @@ using user_set = std::bitset<max_real_dimensions>;
 
 /*!
  * The part of T that all vectors of one channel share. The variables are the in-phase levels of
- * the users that are present, then their quadrature levels.
+ * the users that are present, then the quadrature levels of those that have one.
  */
 class prepared_channel
 {
 public:
-    prepared_channel(int antennas, int users, const alphabet& symbols);
+    //! \p symbols has an entry for each user.
+    prepared_channel(int antennas, const std::vector<alphabet>& symbols);
+    prepared_channel(int antennas, int users, const alphabet& symbols)
+        : prepared_channel(antennas, std::vector<alphabet>(users, symbols))
+    {
+    }
+
+    //! Of a form in which no user is absent.
+    int most_variables() const { return d_most_variables; }
 
     //! \p matrix is [antennas][users].
     void prepare(const sample* matrix);
@@ -41,14 +49,18 @@ public:
 private:
     float fold_present_users(const sample* matrix);
     void update_gram();
+    void list_variables();
 
     int d_antennas;
     int d_users;
-    alphabet d_symbols;
+    std::vector<alphabet> d_each;
+    alphabet d_symbols; //!< The largest.
+    bool d_mixed = false;
+    int d_most_variables = 0;
 
     std::uint64_t d_generation = 0;
     bool d_finite = false;
-    bool d_negated = false;
+    task_kind d_task = task_kind::mimo;
     // Powers of two. The first is in d_folded, and both bring the strongest column's norm near 1.
     float d_first_scale = 1;
     float d_second_scale = 1;
@@ -56,9 +68,12 @@ private:
     int d_variables = 0;
     int d_stride = 0;
     folded_channel d_folded;
-    buffer<sample> d_copy; //!< Of a matrix that needs the first scale, or has absent users.
+    buffer<sample> d_copy; //!< Of a matrix that must be scaled, or has absent users.
     buffer<float> d_gram;
     buffer<float> d_diagonal;
+    buffer<float> d_tops;
+    //! Where BPSK and other users meet: the place of each variable among those of two axes each.
+    std::vector<int> d_kept;
 };
 
 } // namespace gr::taser::detail

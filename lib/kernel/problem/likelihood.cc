@@ -46,15 +46,18 @@ void exponentiate(float* values, int count)
     HWY_DYNAMIC_DISPATCH(exponentiate)(values, count);
 }
 
-void write_level_llr(const float* chances, int levels, float* llr)
+void write_llr(const quadratic_form& form, const level_chances& chances, float* llr)
 {
-    const int bits = bits_for(levels);
-    for (int position = 0; position < bits; ++position) {
-        float sums[2] = {0, 0};
-        for (int index = 0; index < levels; ++index)
-            sums[level_bit(index, position, bits) ? 1 : 0] += chances[index];
-        llr[position] = std::clamp(std::log(sums[1] / sums[0]), -max_llr, max_llr);
-    }
+    for (int i = 0; i < form.variables; ++i)
+        for (int bit = 0, bits = bits_for(form.levels_of(i)); bit < bits; ++bit) {
+            float sums[2] = {0, 0};
+            for (int index = 0; index < 1 << bits; ++index)
+                sums[level_bit(index, bit, bits) ? 1 : 0] += chances[i * form.levels + index];
+            const int place = bit * form.stride + i;
+            llr[place] =
+                std::clamp(std::log(sums[1] / sums[0]) - (form.prior ? form.prior[place] : 0),
+                           -max_llr, max_llr);
+        }
 }
 
 } // namespace gr::taser::detail

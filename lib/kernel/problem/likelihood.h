@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/problem/alphabet.h"
+#include "kernel/problem/quadratic_form.h"
 
 #include <array>
 
@@ -17,7 +18,7 @@ using level_chances = std::array<float, max_real_dimensions * max_levels>;
 //! Replaces values of at most 0 by their exponentials.
 void exponentiate(float* values, int count);
 
-//! The LLR of each bit of one variable, from weights in proportion to its levels' chances.
-void write_level_llr(const float* chances, int levels, float* llr);
+//! Writes [bit][stride] extrinsic LLRs from the a-posteriori \p chances.
+void write_llr(const quadratic_form& form, const level_chances& chances, float* llr);
 
 } // namespace gr::taser::detail

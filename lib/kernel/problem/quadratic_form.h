@@ -12,7 +12,7 @@ namespace gr::taser::detail
 
 /*!
  * The paper's T = [gram, linear; linear', corner], which is all that a solver sees. The task is to
- * minimise s' gram s + 2 linear' s + corner over vectors of odd integers below `levels` in size.
+ * minimise s' gram s + 2 linear' s + corner over vectors of odd integers up to `tops` in size.
  */
 struct quadratic_form {
     int variables = 0;
@@ -20,18 +20,21 @@ struct quadratic_form {
     const float* gram = nullptr;     //!< [variables][stride]; no zero on its diagonal
     const float* linear = nullptr;   //!< [stride]
     const float* diagonal = nullptr; //!< [stride]: that of gram
+    const float* tops = nullptr;     //!< [stride]: each variable's largest level
     float corner = 0;
-    int levels = 2;
+    int levels = 2;     //!< Of the variables that have most.
+    bool mixed = false; //!< Whether some have fewer.
+    //! For mimo T is a Gram matrix and the form convex. For jed it is a negated one.
+    task_kind task = task_kind::mimo;
+    float noise = 0; //!< The likelihood is exp(-form / noise). Only soft solvers may count on it.
+    const float* prior = nullptr; //!< [bit of a level][stride] LLRs, if any are known
     //! Changes whenever gram does, so that a solver can keep what it derives from gram.
     std::uint64_t generation = 0;
     int axes = 1;         //!< With 2, variables i and i + variables / 2 make one complex symbol.
     int observations = 0; //!< Real values that the form was made from.
 
     const float* row(int index) const { return gram + index * stride; }
-    //! The largest level.
-    float top() const { return static_cast<float>(levels - 1); }
-    //! T is a Gram matrix for MU-MIMO, and a negated one for JED.
-    bool convex() const { return gram[0] > 0; }
+    int levels_of(int variable) const { return static_cast<int>(tops[variable]) + 1; }
 };
 
 //! One value for each variable, with room for the padding.

@@ -56,7 +56,7 @@ float spectral_norm(const quadratic_form& form, const per_variable& inverse_scal
                     float inverse_last_scale, int steps, float tolerance)
 {
     const int stride = form.stride;
-    const float sign = form.convex() ? 1 : -1;
+    const float sign = form.task == task_kind::mimo ? 1 : -1;
     per_variable current;
     per_variable previous;
     per_variable scaled;

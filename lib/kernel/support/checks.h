@@ -3,18 +3,24 @@
 
 #include <gnuradio/taser/settings.h>
 
+#include <stdexcept>
 #include <string>
 
-// What the kernels share to word their refusals.
+// What the kernels and the blocks share to word their refusals.
 namespace gr::taser::detail
 {
 
-std::string name_of(modulation_kind modulation);
-std::string name_of(solver_kind solver);
+inline void require_range(const std::string& what, long value, long lowest, long highest)
+{
+    if (value < lowest || value > highest)
+        throw std::invalid_argument(what + " is " + std::to_string(value) + ": the limit is " +
+                                    std::to_string(lowest) + " to " + std::to_string(highest));
+}
 
-void require_range(const std::string& what, long value, long lowest, long highest);
-
-//! Checks the limits for \p symbols unknown symbols, which the message calls \p what.
-void require_size(int antennas, int symbols, const std::string& what, modulation_kind modulation);
+inline void require_size(int antennas, int users, const std::string& /*what*/,
+                         modulation_kind modulation)
+{
+    validate({modulation, {}, {}, {}}, {task_kind::mimo, antennas, users});
+}
 
 } // namespace gr::taser::detail

@@ -112,9 +112,9 @@ HWY_INLINE hn::Mask<float_tag> in_use(const quadratic_form& form, int first)
 }
 
 //! 1 or -1: toward the neighbouring level that costs less. At the edge there is only one.
-HWY_INLINE floats cheapest_direction(const quadratic_form& form, floats level, floats gradient)
+HWY_INLINE floats cheapest_direction(floats top, floats level, floats gradient)
 {
-    const floats away = hn::IfThenElse(hn::Eq(hn::Abs(level), splat(form.top())), level, gradient);
+    const floats away = hn::IfThenElse(hn::Eq(hn::Abs(level), top), level, gradient);
     return hn::CopySign(splat(1), hn::Neg(away));
 }
 

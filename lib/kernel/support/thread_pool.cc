@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/support/thread_pool.h"
 
+#include "kernel/support/interrupt.h"
+
 #include <algorithm>
 #include <cstdint>
 #include <utility>
@@ -56,7 +58,42 @@ private:
     std::uint64_t d_saved;
 };
 
+constexpr std::chrono::milliseconds check_interval{50};
+
+//! The pool that this thread is working for, if any.
+thread_local thread_pool* current_pool = nullptr;
+thread_local int current_thread = 0;
+
+//! Ends a thread's work after another's has failed.
+struct abandoned : std::exception {
+};
+
 } // namespace
+
+void check_interrupt()
+{
+    if (current_pool)
+        current_pool->poll(current_thread);
+}
+
+void thread_pool::poll(int thread)
+{
+    if (d_failed)
+        throw abandoned();
+    if (thread == 0 && d_check && clock::now() >= d_next_check) {
+        d_check();
+        d_next_check = clock::now() + check_interval;
+    }
+}
+
+void thread_pool::fail()
+{
+    const std::lock_guard lock(d_mutex);
+    if (!d_failure)
+        d_failure = std::current_exception();
+    d_failed = true;
+    d_next = d_count;
+}
 
 thread_pool::~thread_pool()
 {
@@ -79,6 +116,9 @@ void thread_pool::run(std::size_t count, std::size_t chunk, const task& work)
     d_count = count;
     d_chunk = chunk;
     d_next = 0;
+    d_failed = false;
+    if (d_check)
+        d_next_check = clock::now() + check_interval;
     lock.unlock();
     if (useful > 1)
         d_wake.notify_all();
@@ -86,7 +126,15 @@ void thread_pool::run(std::size_t count, std::size_t chunk, const task& work)
     take_chunks(0);
 
     lock.lock();
-    d_idle.wait(lock, [this] { return d_busy == 0; });
+    while (!d_idle.wait_for(lock, check_interval, [this] { return d_busy == 0; })) {
+        lock.unlock();
+        try {
+            poll(0);
+        } catch (...) {
+            fail();
+        }
+        lock.lock();
+    }
     if (d_failure)
         std::rethrow_exception(std::exchange(d_failure, nullptr));
 }
@@ -110,14 +158,18 @@ void thread_pool::serve(int thread)
 void thread_pool::take_chunks(int thread)
 {
     const flush_denormals mode;
+    // A check may itself call a kernel, as a Python signal handler can.
+    thread_pool* const outer = std::exchange(current_pool, this);
+    current_thread = thread;
     try {
-        for (std::size_t first = 0; (first = d_next.fetch_add(d_chunk)) < d_count;)
+        for (std::size_t first = 0; (first = d_next.fetch_add(d_chunk)) < d_count;) {
+            poll(thread);
             (*d_work)(thread, first, std::min(first + d_chunk, d_count));
+        }
     } catch (...) {
-        const std::lock_guard lock(d_mutex);
-        d_failure = std::current_exception();
-        d_next = d_count;
+        fail();
     }
+    current_pool = outer;
 }
 
 } // namespace gr::taser::detail

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <cstddef>
 #include <exception>
@@ -29,7 +30,15 @@ public:
     //! Deals out \p count items in chunks, with denormal numbers flushed to zero.
     void run(std::size_t count, std::size_t chunk, const task& work);
 
+    //! During run(), the caller's thread calls \p check now and then. It may throw to end the run.
+    void set_check(std::function<void()> check) { d_check = std::move(check); }
+    //! Serves check_interrupt().
+    void poll(int thread);
+
 private:
+    using clock = std::chrono::steady_clock;
+
+    void fail();
     void serve(int thread);
     void take_chunks(int thread);
 
@@ -41,6 +50,9 @@ private:
     bool d_stopping = false;
     int d_busy = 0;
     std::exception_ptr d_failure;
+    std::atomic<bool> d_failed{false};
+    std::function<void()> d_check;
+    clock::time_point d_next_check;
 
     const task* d_work = nullptr;
     std::size_t d_count = 0;

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/problem/cholesky.h"
+
+namespace gr::taser::detail
+{
+
+//! The linear MMSE estimate of unit-energy symbols, with each user's gain divided out.
+class equalizer
+{
+public:
+    equalizer(int antennas, int users);
+
+    //! \p matrix is [antennas][users], and must last until the next one is set.
+    void set_channel(const sample* matrix);
+
+    //! All input is finite. A user whose column is zero gets 0.
+    void equalize(const sample* y, float noise_var, sample* estimates);
+
+private:
+    void design_filter(float noise_var);
+
+    const sample* d_matrix = nullptr;
+    float d_noise_var = -1; //!< That the filter was designed for; negative if there is none.
+    split_matrix d_channel;
+    split_matrix d_gram;
+    split_matrix d_filter;
+    split_matrix d_received;
+};
+
+} // namespace gr::taser::detail

@@ -1,0 +1,13 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+namespace gr::taser::detail
+{
+
+/*!
+ * Throws if the kernel call that this thread works for is to end early. Any loop that can run for
+ * a tenth of a second calls it. It costs one look at the clock.
+ */
+void check_interrupt();
+
+} // namespace gr::taser::detail
