@@ -27,7 +27,7 @@ function(taser_build_highway version sha256)
     set(HWY_FORCE_STATIC_LIBS ON CACHE INTERNAL "")
     FetchContent_MakeAvailable(highway)
     set_property(DIRECTORY "${highway_SOURCE_DIR}" PROPERTY EXCLUDE_FROM_ALL YES)
-    set_property(TARGET hwy PROPERTY INTERFACE_SYSTEM_INCLUDE_DIRECTORIES "${highway_SOURCE_DIR}")
+    target_include_directories(hwy SYSTEM INTERFACE "${highway_SOURCE_DIR}")
     add_library(hwy::hwy ALIAS hwy)
 endfunction()
 
