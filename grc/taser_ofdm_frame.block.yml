@@ -13,8 +13,19 @@ parameters:
   label: Modulation
   dtype: string
   default: '"qpsk"'
-  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"', '"per_user"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM, One for each user]
+- id: modulations
+  label: Modulations
+  dtype: raw
+  default: '["qpsk", "16qam"]'
+  hide: ${ 'none' if modulation == 'per_user' else 'all' }
+- id: code
+  label: Code
+  dtype: raw
+  default: None
+  options: [None, '"1/2"', '"2/3"', '"3/4"']
+  option_labels: [None, Rate 1/2, Rate 2/3, Rate 3/4]
 - id: symbols
   label: Data symbols
   dtype: int
@@ -50,25 +61,26 @@ parameters:
   hide: part
 
 asserts:
-- ${ modulation.lower() in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ 1 <= users <= (256 if modulation.lower() == 'bpsk' else 128) }
-- ${ 32 <= fft_size <= 2048 }
-- ${ 1 <= prefix <= fft_size // 4 }
+- "${ _grc.accepts(lambda: ofdm.FrameFormat(users, modulations if modulation == 'per_user' else
+  modulation, symbols, fft_size=fft_size, prefix=prefix, idle=idle, crc=crc, code=code)) }"
 
-value: ${ (ofdm.FrameFormat.many_users if many_users else ofdm.FrameFormat)(users, modulation,
-  symbols, fft_size=fft_size, prefix=prefix, idle=idle, crc=crc) }
+value: ${ (ofdm.FrameFormat.many_users if many_users else ofdm.FrameFormat)(users,
+  modulations if modulation == 'per_user' else modulation, symbols, fft_size=fft_size,
+  prefix=prefix, idle=idle, crc=crc, code=code) }
 
 templates:
-  imports: from gnuradio.taser import ofdm
+  imports: from gnuradio.taser import _grc, ofdm
   var_make: |-
     self.${id} = ${id} = (ofdm.FrameFormat.many_users if ${many_users} else ofdm.FrameFormat)(
-        ${users}, ${modulation}, ${symbols}, fft_size=${fft_size}, prefix=${prefix},
-        idle=${idle}, crc=${crc})
+        ${users}, ${modulations} if ${modulation} == "per_user" else ${modulation}, ${symbols},
+        fft_size=${fft_size}, prefix=${prefix}, idle=${idle}, crc=${crc}, code=${code})
 
 documentation: |-
   The frame that the OFDM transmitters and the receiver share: by default the IEEE 802.11a
-  carrier plan, with a training slot for each user in turn.
+  carrier plan, with a training slot for each user in turn. New OFDM and packet blocks use it
+  by themselves, if the flowgraph has only one.
 
+  Code: an interleaved K = 7 convolutional code, which covers the payload and its CRC.
   Many-user variant: two users train in each slot, and each has its own pilots.
   For other carrier plans, put ofdm.FrameFormat(...) in a Variable.
 

@@ -6,9 +6,9 @@ flags: [python]
 
 parameters:
 - id: frame
-  label: Frame format
+  label: Frame
   dtype: raw
-  default: ofdm.FrameFormat(2)
+  default: ofdm.flowgraph_frame(locals())
 - id: user
   label: User
   dtype: int
@@ -19,8 +19,7 @@ parameters:
   default: '0.15'
 
 asserts:
-- ${ 0 <= user < frame.users }
-- ${ amplitude > 0 }
+- "${ _grc.accepts(lambda: ofdm.transmitter(frame, user, amplitude)) }"
 
 inputs:
 - label: in
@@ -33,7 +32,7 @@ outputs:
   dtype: complex
 
 templates:
-  imports: from gnuradio.taser import ofdm
+  imports: from gnuradio.taser import _grc, ofdm
   make: |-
     ofdm.transmitter(
         ${frame}, ${user}, ${amplitude},
@@ -42,7 +41,7 @@ templates:
 documentation: |-
   Sends one user's frames.
 
-  in: payload bytes, frame.payload_bytes for each frame.
+  in: payload bytes, frame.user_payload_bytes(user) for each frame. A last part that fills no frame is not sent: for data of any length, use the TASER packet transmitter.
   out: samples. Each frame, its idle samples first, starts with a packet_len tag.
 
   All users must start their frames together, to within the cyclic prefix.

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The private extension for what a frame carries.
-#include "ofdm/payload/codec.h"
+// The private extension for what a frame carries, and the blocks that send and unpack it.
+#include "ofdm/link/packet_receiver.h"
+#include "ofdm/link/transmitters.h"
 
+#include <pybind11/complex.h>
 #include <pybind11/numpy.h>
+#include <pybind11/stl.h>
 
 #include <stdexcept>
 #include <string>
@@ -49,9 +52,19 @@ py::tuple decode(payload_codec& codec,
     return py::make_tuple(as_bytes(payload), intact);
 }
 
-} // namespace
+py::array_t<gr_complex> modulate(modulator& self, const std::string& payload)
+{
+    require_size("bytes", payload.size(), self.payload_bytes());
+    py::array_t<gr_complex> samples(static_cast<py::ssize_t>(self.length()));
+    self.load(octets(payload).data());
+    self.read(0, self.length(), samples.mutable_data());
+    return samples;
+}
 
-PYBIND11_MODULE(_payload, module)
+template <typename Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+void bind_codec(py::module& module)
 {
     py::class_<payload_format>(module, "Format")
         .def(py::init([](std::size_t symbols, std::size_t data_carriers, std::size_t bits,
@@ -67,4 +80,67 @@ PYBIND11_MODULE(_payload, module)
         .def("encode", &encode)
         .def("decode", &decode<float>)
         .def("decode_labels", &decode<std::uint8_t>);
+}
+
+void bind_packets(py::module& module)
+{
+    module.attr("MAX_PACKET_BYTES") = max_packet_bytes;
+    py::class_<packetizer>(module, "Packetizer")
+        .def(py::init<std::size_t, std::uint32_t, bool>())
+        .def("queued_bytes", &packetizer::queued_bytes)
+        .def("push", [](packetizer& self, const std::string& data) { self.push(octets(data)); })
+        .def("pop", [](packetizer& self) {
+            std::vector<std::uint8_t> payload(self.payload_bytes());
+            self.pop(payload.data());
+            return as_bytes(payload);
+        });
+
+    block_class<packet_receiver>(module, "PacketReceiver")
+        .def(py::init([](std::size_t users, std::optional<std::size_t> only_user) {
+            return gnuradio::make_block_sptr<packet_receiver>(users, only_user);
+        }))
+        .def("_counts", [](const packet_receiver& self) {
+            py::list rows;
+            for (const packet_counts& user : self.counts())
+                rows.append(py::make_tuple(user.delivered, user.lost, user.repeated, user.foreign));
+            return rows;
+        });
+}
+
+void bind_transmitters(py::module& module)
+{
+    using samples = std::vector<gr_complex>;
+    py::class_<waveform>(module, "Waveform")
+        .def(py::init<payload_format, std::size_t, std::size_t, std::size_t,
+                      std::vector<std::size_t>, samples, samples, samples>());
+
+    py::class_<modulator>(module, "Modulator").def(py::init<waveform>()).def("modulate", &modulate);
+
+    block_class<stream_transmitter>(module, "StreamTransmitter")
+        .def(py::init([](const waveform& shape) {
+            return gnuradio::make_block_sptr<stream_transmitter>(shape);
+        }));
+
+    block_class<packet_transmitter>(module, "PacketTransmitter")
+        .def(py::init([](const waveform& shape, std::uint32_t run, std::size_t queue_bytes,
+                         bool end_with_input) {
+            return gnuradio::make_block_sptr<packet_transmitter>(shape, run, queue_bytes,
+                                                                 end_with_input);
+        }))
+        .def("_send", [](packet_transmitter& self,
+                         const std::string& data) { return self.send(octets(data)); })
+        .def("finish", &packet_transmitter::finish, "End the stream once the queue is empty.")
+        .def("queued", &packet_transmitter::queued, "Packets that are not yet wholly in frames.")
+        .def("dropped", &packet_transmitter::dropped,
+             "Packets that found the queue full, were too long or held no bytes.");
+}
+
+} // namespace
+
+PYBIND11_MODULE(_payload, module)
+{
+    py::module::import("gnuradio.gr");
+    bind_codec(module);
+    bind_packets(module);
+    bind_transmitters(module);
 }

@@ -5,7 +5,8 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, InitVar, dataclass, fields
+from contextlib import suppress
+from dataclasses import KW_ONLY, InitVar, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -239,9 +240,14 @@ def from_stored(stored: Any) -> FrameFormat:
     if odd := values.keys() ^ {field.name for field in fields(FrameFormat)}:
         raise ValueError(f"the stored frame format has missing or unknown keys: {sorted(odd)}")
     try:
-        return FrameFormat(**values)
+        frame = FrameFormat(**values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"the stored frame format is damaged: {error}") from error
+    # Bins that equal their defaults become defaults again, and so follow a change of size.
+    with suppress(ValueError):
+        if (plain := replace(frame, data_bins=None, pilot_bins=None)) == frame:
+            return plain
+    return frame
 
 
 def _pseudorandom(purpose: str, user: int, count: int) -> NDArray[np.uint8]:
