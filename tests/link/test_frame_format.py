@@ -44,8 +44,8 @@ def test_users_may_differ_in_modulation():
     ("settings", "complaint"),
     [
         ({"modulation": ["qpsk"] * 3}, "3 names for 2 users"),
-        ({"modulation": [2, 4]}, "give a name"),
-        ({"modulation": None}, "give a name"),
+        ({"modulation": [2, 4]}, "give its name"),
+        ({"modulation": None}, "give its name"),
         ({"modulation": ["qpsk", "8psk"]}, "8psk"),
         ({"code": 0.5}, '"1/2"'),
         ({"code": "1/2", "modulation": "bpsk", "symbols": 1}, "no payload"),

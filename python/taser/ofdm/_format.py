@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, InitVar, dataclass, fields, replace
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernel, _payload
-from .._arrays import _count
+from .._arguments import count, modulation_names
 
 CRC_BYTES = 4
 #: In the order of the codec's ``code_rate``.
@@ -65,7 +65,7 @@ class FrameFormat:
                 self._set(name, None)
         defaulted = [name for name in ("data_bins", "pilot_bins") if getattr(self, name) is None]
         self._check_modulation()
-        self._limit("users", 1, 256 if self.bits == 1 else 128)
+        self._limit("users", 1, _kernel.MAX_REAL_DIMENSIONS // min(self.bits, 2))
         self._limit("symbols", 1, 4096)
         self._limit("fft_size", 32, 2048)
         self._limit("prefix", 1, self.fft_size // 4)
@@ -98,19 +98,15 @@ class FrameFormat:
         self._set(name, _require(name, getattr(self, name), lowest, highest))
 
     def _check_modulation(self) -> None:
-        given: Any = self.modulation
-        if isinstance(given, str):
+        names = modulation_names(self.modulation)
+        if isinstance(names, str):
             return
-        names = tuple(given) if isinstance(given, Iterable) else (given,)
-        if not all(isinstance(name, str) for name in names):
-            raise TypeError(f'modulation is {given!r}: give a name such as "qpsk", or one a user')
-        if not names or len(names) != _count("users", self.users):
+        if not names or len(names) != count("users", self.users):
             raise ValueError(
                 f"modulation lists {len(names)} names for {self.users} users: "
                 "give one name, or a list with one for each user"
             )
-        alike = len({_kernel.bits_per_symbol(name) for name in names}) == 1
-        self._set("modulation", str(names[0]) if alike else tuple(map(str, names)))
+        self._set("modulation", names[0] if len(set(names)) == 1 else names)
 
     def _check_bins(self) -> None:
         size, edge = self.fft_size, self.fft_size * 13 // 32
@@ -135,7 +131,7 @@ class FrameFormat:
 
     def _bins(self, name: str, default: Any) -> tuple[int, ...]:
         given = default if getattr(self, name) is None else getattr(self, name)
-        bins = tuple(sorted(_count(name, bin_) for bin_ in given))
+        bins = tuple(sorted(count(name, bin_) for bin_ in given))
         if not bins or len(set(bins)) < len(bins) or bins[0] < 1 or bins[-1] >= self.fft_size:
             raise ValueError(f"{name} must be distinct FFT bins from 1 to {self.fft_size - 1}")
         self._set(name, bins)
@@ -195,13 +191,13 @@ def flowgraph_frame(variables: Mapping[str, Any]) -> FrameFormat:
 
 
 def _require(name: str, value: int, lowest: int, highest: int) -> int:
-    if not lowest <= (count := _count(name, value)) <= highest:
+    if not lowest <= (whole := count(name, value)) <= highest:
         raise ValueError(f"{name} is {value}: the limit is {lowest} to {highest}")
-    return count
+    return whole
 
 
 def checked_user(frame: FrameFormat, user: int) -> int:
-    if not 0 <= (index := _count("user", user)) < frame.users:
+    if not 0 <= (index := count("user", user)) < frame.users:
         raise ValueError(f"user is {user}: the frame has users 0 to {frame.users - 1}")
     return index
 
@@ -250,9 +246,9 @@ def from_stored(stored: Any) -> FrameFormat:
     return frame
 
 
-def _pseudorandom(purpose: str, user: int, count: int) -> NDArray[np.uint8]:
+def _pseudorandom(purpose: str, user: int, size: int) -> NDArray[np.uint8]:
     """Bytes that no library's version can change, since they go on the air."""
-    return np.frombuffer(hashlib.shake_128(f"{purpose} {user}".encode()).digest(count), np.uint8)
+    return np.frombuffer(hashlib.shake_128(f"{purpose} {user}".encode()).digest(size), np.uint8)
 
 
 def frequencies(frame: FrameFormat) -> NDArray[np.int64]:
