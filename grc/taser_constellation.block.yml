@@ -9,11 +9,8 @@ parameters:
   label: Modulation
   dtype: string
   default: '"qpsk"'
-  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
-
-asserts:
-- ${ modulation.lower() in ('bpsk', 'qpsk', '16qam', '64qam') }
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
 
 value: ${ taser.constellation(modulation) }
 

@@ -2,7 +2,7 @@
 id: taser_error_rate
 label: TASER error rate
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: users
@@ -13,17 +13,22 @@ parameters:
   label: Modulation
   dtype: string
   default: '"qpsk"'
-  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+  hide: ${ 'all' if modulations else 'none' }
+- id: modulations
+  label: Modulation of each user
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if modulations else 'part' }
 - id: window
   label: Window (0 = all)
   dtype: int
   default: '0'
 
 asserts:
-- ${ modulation.lower() in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ 1 <= users <= 256 }
-- ${ 0 <= window <= 100000000 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: taser.error_rate(users, modulations or
+  modulation, window)) }"
 
 inputs:
 - label: detected
@@ -46,11 +51,27 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.error_rate(
-        ${users}, ${modulation}, window=${window},
+        ${users}, ${ modulations if modulations() else modulation }, window=${window},
     )
+
+cpp_templates:
+  includes: ['#include <gnuradio/taser/simulation.h>']
+  declarations: gr::taser::error_rate::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc_cpp as cpp %>\
+    % if modulations():
+    this->${id} = gr::taser::error_rate::make(${cpp.modulations(modulations())}, ${window});
+    % else:
+    this->${id} = gr::taser::error_rate::make(
+        ${users}, gr::taser::parse_modulation(${cpp.text(modulation)}), ${window});
+    % endif
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
 
 documentation: |-
   Compares detected symbols with the sent ones. An erased symbol has all its bits wrong.

@@ -2,7 +2,7 @@
 id: taser_jed_detector
 label: TASER JED
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: antennas
@@ -23,8 +23,8 @@ parameters:
   label: Solver
   dtype: string
   default: '"lowrank"'
-  options: ['"lowrank"', '"triangular"', '"fixed"']
-  option_labels: [Low-rank, Triangular (Algorithm 1), Fixed point]
+  options: ['"lowrank"', '"triangular"', '"fixed"', '"fixed-lowrank"']
+  option_labels: [Search (lowrank), Paper (triangular), Paper (fixed), Fixed-point search]
 - id: iterations
   label: Iterations (0 = auto)
   dtype: int
@@ -52,14 +52,8 @@ parameters:
   hide: ${ 'none' if frame_tag else 'part' }
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ modulation.lower() in ('bpsk', 'qpsk')
-  or not "single-user JED detects bpsk and qpsk, not 16qam or 64qam" }
-- ${ 2 <= slots <= (257 if modulation.lower() == 'bpsk' else 129) }
-- ${ solver.lower() in ('lowrank', 'triangular', 'fixed') }
-- ${ 1 <= threads <= 256 }
-- ${ 0 <= iterations <= 65535 }
-- ${ 0 <= alpha < 2 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: taser.jed_detector(antennas, slots, modulation,
+  solver, iterations or None, alpha or None, threads, pilot=pilot or None)) }"
 
 inputs:
 - label: y
@@ -81,7 +75,9 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.jed_detector(
         ${antennas}, ${slots}, ${modulation},
@@ -93,6 +89,24 @@ templates:
   - set_iterations((${iterations}) or None)
   - set_alpha((${alpha}) or None)
 
+cpp_templates:
+  includes: ['#include <gnuradio/taser/detectors.h>']
+  declarations: gr::taser::jed_detector::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc_cpp as cpp %>\
+    gr::taser::jed_detector::config ${id}_config;
+    ${id}_config.antennas = ${antennas};
+    ${id}_config.slots = ${slots};
+    ${id}_config.options = ${cpp.settings(modulation, solver, iterations, alpha, threads)};
+    ${id}_config.frame_tag = ${cpp.text(frame_tag)};
+    ${id}_config.pilot = ${cpp.samples(pilot()) + '[0]' if pilot() else 'std::nullopt'};
+    this->${id} = gr::taser::jed_detector::make(${id}_config);
+  callbacks:
+  - "set_iterations(${iterations} != 0 ? std::optional<int>(${iterations}) : std::nullopt)"
+  - "set_alpha(${alpha} != 0 ? std::optional<float>(${alpha}) : std::nullopt)"
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
+
 documentation: |-
   Estimates one user's channel and data together, from y[slot] = s[slot] h + n.
 
@@ -103,8 +117,15 @@ documentation: |-
   Pilot: by default -1 for BPSK and (-1-j)/sqrt(2) for QPSK.
   A tag follows its slot; one on the pilot goes to the block's first symbol.
 
-  Solver: Low-rank gives ML error rates, and Iterations bounds its effort on one problem.
-  The other two are the paper's Algorithm 1 and take exactly that many steps.
+  Solver, and what Iterations means to it:
+  Search (lowrank) is this project's own method, a box relaxation and a search. Iterations is
+  the search's width. The work on a block grows with the noise, up to that bound.
+  Paper (triangular) and Paper (fixed) are TASER, Algorithm 1 of Castaneda, Goldstein and
+  Studer (2016), in float and in the FPGA's integers. Iterations is their number of steps.
+  Fixed-point search (fixed-lowrank) is the FPGA's linear array. Iterations is its effort.
+
+  Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
+  It is stable between 0 and 2. Leave it at 0, which chooses one.
 
   Frame tag key: a tag on the first slot of a block. It realigns the block after lost samples.
 

@@ -2,7 +2,7 @@
 id: taser_jed_detector_fpga
 label: TASER JED (FPGA)
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: antennas
@@ -19,6 +19,12 @@ parameters:
   default: '"qpsk"'
   options: ['"bpsk"', '"qpsk"']
   option_labels: [BPSK, QPSK]
+- id: solver
+  label: Core
+  dtype: string
+  default: '"fixed"'
+  options: ['"fixed"', '"fixed-lowrank"']
+  option_labels: [Paper's triangle (fixed), Linear array (fixed-lowrank)]
 - id: iterations
   label: Iterations (0 = auto)
   dtype: int
@@ -57,14 +63,9 @@ parameters:
   hide: part
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ modulation.lower() in ('bpsk', 'qpsk')
-  or not "the FPGA detects bpsk and qpsk, not 16qam or 64qam" }
-- ${ 2 <= slots <= (257 if modulation.lower() == 'bpsk' else 129) }
-- ${ 0 <= iterations <= 65535 }
-- ${ 0 <= alpha < 2 }
-- ${ device == 'sim' or device.startswith('udp://') }
-- ${ 0 < timeout <= 3600 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: _grc.on_fpga(modulation, solver, device, timeout)
+  and taser.jed_detector(antennas, slots, modulation, solver, iterations or None, alpha or None,
+  pilot=pilot or None)) }"
 
 inputs:
 - label: y
@@ -86,10 +87,12 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.jed_detector_fpga(
-        ${antennas}, ${slots}, ${modulation},
+        ${antennas}, ${slots}, ${modulation}, solver=${solver},
         iterations=(${iterations}) or None, alpha=(${alpha}) or None,
         pilot=(${pilot}) or None, frame_tag=${frame_tag},
         device=${device}, fallback=${fallback}, timeout=${timeout},
@@ -98,9 +101,38 @@ templates:
   - set_iterations((${iterations}) or None)
   - set_alpha((${alpha}) or None)
 
+cpp_templates:
+  includes: ['#include <gnuradio/taser/detectors.h>']
+  declarations: gr::taser::jed_detector::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc_cpp as cpp %>\
+    gr::taser::jed_detector::config ${id}_config;
+    ${id}_config.antennas = ${antennas};
+    ${id}_config.slots = ${slots};
+    ${id}_config.options = ${cpp.settings(modulation, solver, iterations, alpha)};
+    ${id}_config.frame_tag = ${cpp.text(frame_tag)};
+    ${id}_config.pilot = ${cpp.samples(pilot()) + '[0]' if pilot() else 'std::nullopt'};
+    ${id}_config.device = ${cpp.device(device, fallback, timeout)};
+    this->${id} = gr::taser::jed_detector::make(${id}_config);
+  callbacks:
+  - "set_iterations(${iterations} != 0 ? std::optional<int>(${iterations}) : std::nullopt)"
+  - "set_alpha(${alpha} != 0 ? std::optional<float>(${alpha}) : std::nullopt)"
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
+
 documentation: |-
-  Estimates one user's channel and data together on the FPGA core, bit for bit as the
-  fixed-point solver does. The core needs N >= Slots for BPSK and N >= 2 x Slots - 1 for QPSK.
+  Estimates one user's channel and data together on an FPGA core, bit for bit as the software
+  solver of that name does.
+
+  Core: the paper's triangle is TASER, Algorithm 1 of Castaneda, Goldstein and Studer (2016), and
+  Iterations is its number of steps. The linear array is this project's own relaxation and search,
+  and Iterations is its effort. The device must hold the core that is chosen here.
+
+  N is the size that the core was built with: the real unknowns that it holds, and one more.
+  It must be at least Slots for BPSK, and 2 x Slots - 1 for QPSK.
+
+  Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
+  It is stable between 0 and 2. Leave it at 0, which chooses one.
 
   y: one received vector an item. A block is Slots items through one channel, the pilot first.
   s: the data symbols of each block, as sent. NaN or Inf in a block gives zeros.

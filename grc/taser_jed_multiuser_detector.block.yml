@@ -2,7 +2,7 @@
 id: taser_jed_multiuser_detector
 label: TASER multi-user JED
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: antennas
@@ -26,14 +26,20 @@ parameters:
   label: Modulation
   dtype: string
   default: '"qpsk"'
-  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+  hide: ${ 'all' if modulations else 'none' }
+- id: modulations
+  label: Modulation of each user
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if modulations else 'part' }
 - id: solver
   label: Solver
   dtype: string
   default: '"lowrank"'
-  options: ['"lowrank"', '"triangular"', '"fixed"']
-  option_labels: [Low-rank, Triangular (Algorithm 1), Fixed point]
+  options: ['"lowrank"', '"triangular"', '"fixed"', '"fixed-lowrank"']
+  option_labels: [Search (lowrank), Paper (triangular), Paper (fixed), Fixed-point search]
 - id: iterations
   label: Iterations (0 = auto)
   dtype: int
@@ -56,19 +62,9 @@ parameters:
   hide: ${ 'none' if frame_tag else 'part' }
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ modulation.lower() in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ 1 <= users <= (256 if modulation.lower() == 'bpsk' else 128) }
-- ${ pilots is None or len(pilots[0]) == users
-  or not "pilots has one row per slot and one column per user" }
-- ${ slots > (users if pilots is None else len(pilots))
-  or not "a block needs data slots after its pilots" }
-- ${ solver.lower() in ('lowrank', 'triangular', 'fixed') }
-- ${ 1 <= threads <= 256 }
-- ${ 0 <= iterations <= 65535 }
-- ${ 0 <= alpha < 2 }
-- ${ solver.lower() == 'lowrank' or 'qam' not in modulation.lower()
-  or not "16qam and 64qam need solver lowrank" }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: taser.jed_multiuser_detector(antennas, slots,
+  _grc.pilots_of(users, pilots), modulations or modulation, solver, iterations or None, alpha or
+  None, threads)) }"
 
 inputs:
 - label: y
@@ -91,18 +87,39 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.jed_multiuser_detector(
         ${antennas}, ${slots},
         ${ f'taser.orthogonal_pilots({users})' if pilots == 'None' else pilots },
-        ${modulation}, solver=${solver}, threads=${threads},
+        ${ modulations if modulations() else modulation }, solver=${solver}, threads=${threads},
         iterations=(${iterations}) or None, alpha=(${alpha}) or None,
         frame_tag=${frame_tag},
     )
   callbacks:
   - set_iterations((${iterations}) or None)
   - set_alpha((${alpha}) or None)
+
+cpp_templates:
+  includes: ['#include <gnuradio/taser/detectors.h>']
+  declarations: gr::taser::jed_detector::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc, _grc_cpp as cpp %>\
+    gr::taser::jed_detector::multiuser_config ${id}_config;
+    ${id}_config.antennas = ${antennas};
+    ${id}_config.users = ${users};
+    ${id}_config.slots = ${slots};
+    ${id}_config.options = ${cpp.settings(modulation, solver, iterations, alpha, threads, modulations())};
+    ${id}_config.frame_tag = ${cpp.text(frame_tag)};
+    ${id}_config.pilots = ${cpp.samples(_grc.pilots_of(users(), pilots()))};
+    this->${id} = gr::taser::jed_detector::make_multiuser(${id}_config);
+  callbacks:
+  - "set_iterations(${iterations} != 0 ? std::optional<int>(${iterations}) : std::nullopt)"
+  - "set_alpha(${alpha} != 0 ? std::optional<float>(${alpha}) : std::nullopt)"
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
 
 documentation: |-
   Estimates the channel and all users' data together, from y[slot] = H s[slot] + n.
@@ -114,8 +131,16 @@ documentation: |-
   Pilots: one row per pilot slot and one column per user. None is taser.orthogonal_pilots(Users).
   A tag follows its slot; one on a pilot goes to the block's first data slot.
 
-  Solver: Low-rank gives ML error rates, and Iterations bounds its effort on one problem.
-  The other two are the paper's Algorithm 1 and take exactly that many steps.
+  Solver, and what Iterations means to it:
+  Search (lowrank) is this project's own method, a box relaxation and a search. Iterations is
+  the search's width. The work on a block grows with the noise, up to that bound.
+  Paper (triangular) and Paper (fixed) are TASER, Algorithm 1 of Castaneda, Goldstein and
+  Studer (2016), in float and in the FPGA's integers. Iterations is their number of steps.
+  Fixed-point search (fixed-lowrank) is the FPGA's linear array. Iterations is its effort.
+  These last three take BPSK and QPSK only.
+
+  Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
+  It is stable between 0 and 2. Leave it at 0, which chooses one.
 
   Frame tag key: a tag on the first slot of a block. It realigns the block after lost samples.
 

@@ -2,7 +2,7 @@
 id: taser_jed_source
 label: TASER JED source
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: antennas
@@ -26,8 +26,14 @@ parameters:
   label: Modulation
   dtype: string
   default: '"qpsk"'
-  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+  hide: ${ 'all' if modulations else 'none' }
+- id: modulations
+  label: Modulation of each user
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if modulations else 'part' }
 - id: snr_db
   label: SNR (dB)
   dtype: real
@@ -54,15 +60,9 @@ parameters:
   hide: ${ 'none' if frame_tag else 'part' }
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ modulation.lower() in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ 1 <= users <= (256 if modulation.lower() == 'bpsk' else 128) }
-- ${ pilots is None or len(pilots[0]) == users
-  or not "pilots has one row per slot and one column per user" }
-- ${ slots > (users if pilots is None else len(pilots))
-  or not "a block needs data slots after its pilots" }
-- ${ seed >= 0 }
-- ${ blocks >= 0 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: taser.jed_source(antennas, slots, modulations or
+  modulation, snr_db, pilots=_grc.pilots_of(users, pilots), seed=seed, blocks=blocks,
+  channels=channels)) }"
 
 outputs:
 - label: y
@@ -81,16 +81,43 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.jed_source(
-        ${antennas}, ${slots}, ${modulation}, ${snr_db},
+        ${antennas}, ${slots}, ${ modulations if modulations() else modulation }, ${snr_db},
         pilots=${ f'taser.orthogonal_pilots({users}) if ({users}) > 1 else None' if pilots == 'None' else pilots },
         seed=${seed}, blocks=(${blocks}) or None,
         channels=${channels}, frame_tag=${frame_tag},
     )
   callbacks:
   - set_snr_db(${snr_db})
+
+cpp_templates:
+  includes: ['#include <gnuradio/taser/simulation.h>']
+  declarations: gr::taser::uplink_source::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc, _grc_cpp as cpp %>\
+    gr::taser::uplink_scenario ${id}_config;
+    ${id}_config.antennas = ${antennas};
+    ${id}_config.users = ${users};
+    ${id}_config.seed = ${seed};
+    ${id}_config.modulation = gr::taser::parse_modulation(${cpp.text(modulation)});
+    ${id}_config.modulations = ${cpp.modulations(modulations())};
+    ${id}_config.channels = ${cpp.samples(channels())};
+    ${id}_config.vectors_per_channel = ${slots};
+    ${id}_config.pilots = ${cpp.samples(_grc.pilots_of(users(), pilots()))};
+    % if users() == 1 and pilots() is None:
+    ${id}_config.pilots = {gr::taser::constellation_points(${id}_config.modulation)[0]};
+    % endif
+    this->${id} = gr::taser::uplink_source::make(
+        ${id}_config, ${snr_db},
+        ${cpp.unless_zero("std::uint64_t", f"1ULL * {blocks} * {slots}")}, ${cpp.text(frame_tag)});
+  callbacks:
+  - set_snr_db(${snr_db})
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
 
 documentation: |-
   Simulates blocks of Slots vectors through one channel each, the pilots first.

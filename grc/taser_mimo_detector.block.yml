@@ -2,7 +2,7 @@
 id: taser_mimo_detector
 label: TASER MU-MIMO detector
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: antennas
@@ -17,8 +17,14 @@ parameters:
   label: Modulation
   dtype: string
   default: '"qpsk"'
-  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+  hide: ${ 'all' if modulations else 'none' }
+- id: modulations
+  label: Modulation of each user
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if modulations else 'part' }
 - id: subcarriers
   label: Subcarriers
   dtype: int
@@ -33,8 +39,9 @@ parameters:
   label: Solver
   dtype: string
   default: '"lowrank"'
-  options: ['"lowrank"', '"triangular"', '"fixed"']
-  option_labels: [Low-rank, Triangular (Algorithm 1), Fixed point]
+  options: ['"lowrank"', '"realtime"', '"triangular"', '"fixed"', '"fixed-lowrank"']
+  option_labels: [Search (lowrank), Fixed time (realtime), Paper (triangular), Paper (fixed),
+    Fixed-point search]
 - id: iterations
   label: Iterations (0 = auto)
   dtype: int
@@ -62,32 +69,50 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if soft else 'part' }
+- id: prior
+  label: LLR input (prior)
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if prior else 'part' }
+- id: equalized
+  label: Equalised output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if equalized else 'part' }
+- id: noise
+  label: Noise
+  dtype: enum
+  default: white
+  options: [white, matrix, port]
+  option_labels: [White, Fixed covariance, Covariance input]
+  hide: ${ 'part' if noise == 'white' else 'none' }
+- id: noise_cov
+  label: Covariance
+  dtype: raw
+  default: None
+  hide: ${ 'none' if noise == 'matrix' else 'all' }
 - id: noise_var
   label: Noise variance
   dtype: real
   default: '1.0'
-  hide: ${ 'none' if soft else 'all' }
+  hide: ${ 'none' if noise == 'white' and (soft or prior or equalized or solver.lower() == 'realtime')
+    else 'all' }
 - id: noise_tag
   label: Noise tag key
   dtype: string
   default: '"noise_var"'
-  hide: ${ 'part' if soft else 'all' }
+  hide: ${ 'part' if noise == 'white' and (soft or prior or equalized or solver.lower() == 'realtime')
+    else 'all' }
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ modulation.lower() in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ 1 <= users <= (256 if modulation.lower() == 'bpsk' else 128) }
-- ${ subcarriers >= 1 }
-- ${ vectors_per_channel >= 1 }
-- ${ solver.lower() in ('lowrank', 'triangular', 'fixed') }
-- ${ 1 <= threads <= 256 }
-- ${ 0 <= iterations <= 65535 }
-- ${ 0 <= alpha < 2 }
-- ${ solver.lower() == 'lowrank' or 'qam' not in modulation.lower()
-  or not "16qam and 64qam need solver lowrank" }
-- ${ solver.lower() == 'lowrank' or not soft
-  or not "the LLR output needs solver lowrank" }
-- ${ noise_var >= 0 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: taser.mimo_detector(antennas, users, modulations
+  or modulation, subcarriers, vectors_per_channel, solver, iterations or None, alpha or None,
+  threads, soft=soft, noise_var=noise_var, noise_cov=_grc.covariance(noise, noise_cov),
+  prior=prior)) }"
 
 inputs:
 - label: y
@@ -98,6 +123,18 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ antennas * users }
+# GRC numbers hidden stream ports too, so an absent port poses as a message port.
+- label: R
+  domain: stream
+  dtype: ${ 'complex' if noise == 'port' else 'message' }
+  vlen: ${ antennas * antennas if noise == 'port' else 1 }
+  hide: ${ noise != 'port' }
+- label: prior
+  domain: stream
+  dtype: float
+  vlen: &llrs ${ users * max(bits for bits, mark in zip((1, 2, 2, 4, 6, 8), ('', 'qpsk', '4', '16', '64', '256'))
+    if mark in str(modulations or modulation).lower()) }
+  hide: ${ not prior }
 - id: cmd
   domain: message
   optional: true
@@ -109,25 +146,61 @@ outputs:
   vlen: ${ users }
 - label: llr
   domain: stream
-  dtype: float
-  vlen: ${ users * dict([('bpsk', 1), ('16qam', 4), ('64qam', 6)]).get(modulation.lower(), 2) }
+  dtype: ${ 'float' if soft or not equalized else 'message' }
+  vlen: *llrs
   hide: ${ not soft }
+- label: eq
+  domain: stream
+  dtype: complex
+  vlen: ${ users }
+  hide: ${ not equalized }
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.mimo_detector(
-        ${antennas}, ${users}, ${modulation},
+        ${antennas}, ${users}, ${ modulations if modulations() else modulation },
         subcarriers=${subcarriers}, vectors_per_channel=${vectors_per_channel},
         solver=${solver}, threads=${threads},
         iterations=(${iterations}) or None, alpha=(${alpha}) or None,
         frame_tag=${frame_tag},
         soft=${soft}, noise_var=${noise_var}, noise_tag=${noise_tag},
+        noise_cov=${ dict(white=None, matrix=noise_cov, port=True)[str(noise)] },
+        prior=${prior}, equalized=${equalized},
     )
   callbacks:
   - set_iterations((${iterations}) or None)
   - set_alpha((${alpha}) or None)
   - set_noise_var(${noise_var})
+
+cpp_templates:
+  includes: ['#include <gnuradio/taser/detectors.h>']
+  declarations: gr::taser::mimo_detector::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc_cpp as cpp %>\
+    gr::taser::mimo_detector::config ${id}_config;
+    ${id}_config.antennas = ${antennas};
+    ${id}_config.users = ${users};
+    ${id}_config.subcarriers = ${subcarriers};
+    ${id}_config.vectors_per_channel = ${vectors_per_channel};
+    ${id}_config.options = ${cpp.settings(modulation, solver, iterations, alpha, threads, modulations())};
+    ${id}_config.frame_tag = ${cpp.text(frame_tag)};
+    ${id}_config.noise_tag = ${cpp.text(noise_tag)};
+    ${id}_config.noise_var = ${noise_var};
+    ${id}_config.soft = ${cpp.flag(soft())};
+    ${id}_config.prior = ${cpp.flag(prior())};
+    ${id}_config.equalized = ${cpp.flag(equalized())};
+    ${id}_config.noise_cov = ${cpp.samples(noise_cov() if noise == 'matrix' else None)};
+    ${id}_config.noise_cov_port = ${cpp.flag(noise == 'port')};
+    this->${id} = gr::taser::mimo_detector::make(${id}_config);
+  callbacks:
+  - "set_iterations(${iterations} != 0 ? std::optional<int>(${iterations}) : std::nullopt)"
+  - "set_alpha(${alpha} != 0 ? std::optional<float>(${alpha}) : std::nullopt)"
+  - set_noise_var(${noise_var})
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
 
 documentation: |-
   Finds the users' symbols s in y = H s + n.
@@ -139,13 +212,34 @@ documentation: |-
   A frame is Subcarriers channels and Subcarriers x Vectors per channel vectors, the
   subcarrier running fastest. It may be longer than any buffer. Tags on y follow their vector.
 
-  Solver: Low-rank gives ML error rates, and Iterations bounds its effort on one problem.
-  The other two are the paper's Algorithm 1 and take exactly that many steps.
+  Solver, and what Iterations means to it:
+  Search (lowrank) is this project's own method, a box relaxation and a search. Iterations is
+  the search's width. It has the error rate of ML at about a linear detector's cost when H
+  is known, the noise is white or its covariance given, the users are no more than the antennas
+  and the SNR leaves few vectors wrong. In stronger noise it is slower. On large QAM or
+  overloaded systems it may give up short of ML; given_up() counts those vectors.
+  Fixed time (realtime) is message passing, in the same time for any input. Iterations is its
+  number of rounds. It needs the noise variance.
+  Paper (triangular) and Paper (fixed) are TASER, Algorithm 1 of Castaneda, Goldstein and
+  Studer (2016), in float and in the FPGA's integers. Iterations is their number of steps.
+  Fixed-point search (fixed-lowrank) is the FPGA's linear array. Iterations is its effort.
+  These last three take BPSK and QPSK only.
+
+  Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
+  It is stable between 0 and 2. Leave it at 0, which chooses one.
 
   Frame tag key: a tag on the first vector of a frame. It realigns the block after lost samples.
 
-  llr: each user's in-phase bits, then its quadrature bits; positive means 1. It takes the
-  noise variance per antenna from the parameter until a tag on y replaces it.
+  Modulation of each user: a list such as ["qpsk", "16qam"], in place of Modulation.
+
+  llr: each user's in-phase bits, then its quadrature bits, then zeros if another user has more;
+  positive means 1.
+  prior: LLRs known beforehand, one item for each y and laid out as llr, which is then extrinsic.
+  eq: unsliced linear MMSE estimates of s, for a Constellation Sink.
+
+  Noise variance: per antenna, until a tag on y replaces it.
+  Noise: for interference or other coloured noise, give its covariance E[n n^H] as a matrix
+  (Antennas, Antennas), or on the input R, row by row and one item for each item of H.
 
   cmd: a dictionary with 'iterations', 'alpha' (0 means automatic) or 'noise_var'. A bad
   message is logged and ignored.

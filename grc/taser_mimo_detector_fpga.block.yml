@@ -2,7 +2,7 @@
 id: taser_mimo_detector_fpga
 label: TASER MU-MIMO detector (FPGA)
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: antennas
@@ -29,6 +29,12 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'part' if vectors_per_channel == 1 else 'none' }
+- id: solver
+  label: Core
+  dtype: string
+  default: '"fixed"'
+  options: ['"fixed"', '"fixed-lowrank"']
+  option_labels: [Paper's triangle (fixed), Linear array (fixed-lowrank)]
 - id: iterations
   label: Iterations (0 = auto)
   dtype: int
@@ -62,16 +68,9 @@ parameters:
   hide: part
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ modulation.lower() in ('bpsk', 'qpsk')
-  or not "the FPGA detects bpsk and qpsk, not 16qam or 64qam" }
-- ${ 1 <= users <= (256 if modulation.lower() == 'bpsk' else 128) }
-- ${ subcarriers >= 1 }
-- ${ vectors_per_channel >= 1 }
-- ${ 0 <= iterations <= 65535 }
-- ${ 0 <= alpha < 2 }
-- ${ device == 'sim' or device.startswith('udp://') }
-- ${ 0 < timeout <= 3600 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: _grc.on_fpga(modulation, solver, device, timeout)
+  and taser.mimo_detector(antennas, users, modulation, subcarriers, vectors_per_channel, solver,
+  iterations or None, alpha or None)) }"
 
 inputs:
 - label: y
@@ -93,10 +92,12 @@ outputs:
   vlen: ${ users }
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.mimo_detector_fpga(
-        ${antennas}, ${users}, ${modulation},
+        ${antennas}, ${users}, ${modulation}, solver=${solver},
         subcarriers=${subcarriers}, vectors_per_channel=${vectors_per_channel},
         iterations=(${iterations}) or None, alpha=(${alpha}) or None,
         frame_tag=${frame_tag},
@@ -106,9 +107,38 @@ templates:
   - set_iterations((${iterations}) or None)
   - set_alpha((${alpha}) or None)
 
+cpp_templates:
+  includes: ['#include <gnuradio/taser/detectors.h>']
+  declarations: gr::taser::mimo_detector::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc_cpp as cpp %>\
+    gr::taser::mimo_detector::config ${id}_config;
+    ${id}_config.antennas = ${antennas};
+    ${id}_config.users = ${users};
+    ${id}_config.subcarriers = ${subcarriers};
+    ${id}_config.vectors_per_channel = ${vectors_per_channel};
+    ${id}_config.options = ${cpp.settings(modulation, solver, iterations, alpha)};
+    ${id}_config.frame_tag = ${cpp.text(frame_tag)};
+    ${id}_config.device = ${cpp.device(device, fallback, timeout)};
+    this->${id} = gr::taser::mimo_detector::make(${id}_config);
+  callbacks:
+  - "set_iterations(${iterations} != 0 ? std::optional<int>(${iterations}) : std::nullopt)"
+  - "set_alpha(${alpha} != 0 ? std::optional<float>(${alpha}) : std::nullopt)"
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
+
 documentation: |-
-  Finds s in y = H s + n on the FPGA core, bit for bit as the fixed-point solver does.
-  The core needs N > Users for BPSK and N > 2 x Users for QPSK.
+  Finds s in y = H s + n on an FPGA core, bit for bit as the software solver of that name does.
+
+  Core: the paper's triangle is TASER, Algorithm 1 of Castaneda, Goldstein and Studer (2016), and
+  Iterations is its number of steps. The linear array is this project's own relaxation and search,
+  and Iterations is its effort. The device must hold the core that is chosen here.
+
+  N is the size that the core was built with: the real unknowns that it holds, and one more.
+  It must exceed Users for BPSK, and 2 x Users for QPSK.
+
+  Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
+  It is stable between 0 and 2. Leave it at 0, which chooses one.
 
   y: one received vector an item.
   H: one channel an item, H[antenna, user] row by row.

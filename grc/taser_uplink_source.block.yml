@@ -2,7 +2,7 @@
 id: taser_uplink_source
 label: TASER uplink source
 category: '[TASER]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: antennas
@@ -17,8 +17,14 @@ parameters:
   label: Modulation
   dtype: string
   default: '"qpsk"'
-  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+  options: ['"bpsk"', '"qpsk"', '"16qam"', '"64qam"', '"256qam"']
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
+  hide: ${ 'all' if modulations else 'none' }
+- id: modulations
+  label: Modulation of each user
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if modulations else 'part' }
 - id: snr_db
   label: SNR (dB)
   dtype: real
@@ -55,13 +61,9 @@ parameters:
   hide: ${ 'none' if frame_tag else 'part' }
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ modulation.lower() in ('bpsk', 'qpsk', '16qam', '64qam') }
-- ${ 1 <= users <= (256 if modulation.lower() == 'bpsk' else 128) }
-- ${ subcarriers >= 1 }
-- ${ vectors_per_channel >= 1 }
-- ${ seed >= 0 }
-- ${ vectors >= 0 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: taser.uplink_source(antennas, users, modulations
+  or modulation, snr_db, subcarriers, vectors_per_channel, seed=seed, vectors=vectors,
+  channels=channels)) }"
 
 outputs:
 - label: y
@@ -80,16 +82,40 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio import taser
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
   make: |-
     taser.uplink_source(
-        ${antennas}, ${users}, ${modulation}, ${snr_db},
+        ${antennas}, ${users}, ${ modulations if modulations() else modulation }, ${snr_db},
         subcarriers=${subcarriers}, vectors_per_channel=${vectors_per_channel},
         seed=${seed}, vectors=(${vectors}) or None,
         channels=${channels}, frame_tag=${frame_tag},
     )
   callbacks:
   - set_snr_db(${snr_db})
+
+cpp_templates:
+  includes: ['#include <gnuradio/taser/simulation.h>']
+  declarations: gr::taser::uplink_source::sptr ${id};
+  make: |-
+    <%! from gnuradio.taser import _grc_cpp as cpp %>\
+    gr::taser::uplink_scenario ${id}_config;
+    ${id}_config.antennas = ${antennas};
+    ${id}_config.users = ${users};
+    ${id}_config.seed = ${seed};
+    ${id}_config.modulation = gr::taser::parse_modulation(${cpp.text(modulation)});
+    ${id}_config.modulations = ${cpp.modulations(modulations())};
+    ${id}_config.channels = ${cpp.samples(channels())};
+    ${id}_config.subcarriers = ${subcarriers};
+    ${id}_config.vectors_per_channel = ${vectors_per_channel};
+    this->${id} = gr::taser::uplink_source::make(
+        ${id}_config, ${snr_db},
+        ${cpp.unless_zero("std::uint64_t", vectors)}, ${cpp.text(frame_tag)});
+  callbacks:
+  - set_snr_db(${snr_db})
+  link: ['gnuradio::gnuradio-taser']
+  packages: ['gnuradio-taser REQUIRED COMPONENTS blocks']
 
 documentation: |-
   Simulates y = H s + n, framed as the MU-MIMO detector takes it.

@@ -29,6 +29,32 @@ T* room_in(std::vector<T>& items, std::size_t first, std::size_t count, std::siz
     return items.data() + first * width;
 }
 
+//! Copies items \p from and on of \p source to place \p to. Without a source, \p items empties.
+template <class T>
+void keep(const T* source, std::size_t from, std::size_t count, std::size_t width,
+          std::vector<T>& items, std::size_t to)
+{
+    if (source)
+        std::copy_n(source + from * width, count * width, room_in(items, to, count, width));
+    else
+        items.clear();
+}
+
+template <class T>
+const T* item_or_null(const std::vector<T>& items, std::size_t index, std::size_t width)
+{
+    return items.empty() ? nullptr : &items[index * width];
+}
+
+//! Copies items \p from and on to \p target, unless that is null, and moves it past them.
+template <class T>
+void hand_out(const std::vector<T>& items, std::size_t from, std::size_t count, std::size_t width,
+              T*& target)
+{
+    if (target)
+        target = std::copy_n(&items[from * width], count * width, target);
+}
+
 } // namespace
 
 frame_queue::frame_queue(const shape& frames, std::size_t batch)
@@ -60,7 +86,7 @@ void frame_queue::clear()
 }
 
 void frame_queue::store(std::uint64_t frame, std::size_t position, const sample* channels,
-                        std::size_t count)
+                        std::size_t count, const sample* covariances)
 {
     if (!d_bank || frame != d_bank_frame) {
         d_bank.reset();
@@ -69,11 +95,18 @@ void frame_queue::store(std::uint64_t frame, std::size_t position, const sample*
                          [](const channel_bank& bank) { return bank.use_count() == 1; });
         d_bank = idle != d_banks.end()
                      ? *idle
-                     : d_banks.emplace_back(std::make_shared<std::vector<sample>>());
+                     : d_banks.emplace_back(std::make_shared<frame_channels>());
+        d_bank->count = 0;
         d_bank_frame = frame;
     }
     const std::size_t width = d_shape.antennas * d_shape.users;
-    std::copy_n(channels, count * width, room_in(*d_bank, position, count, width));
+    const std::size_t square = covariances ? d_shape.antennas * d_shape.antennas : 0;
+    // Growing by steps would need a frame's memory twice over.
+    d_bank->matrices.reserve(d_shape.subcarriers * width);
+    d_bank->covariances.reserve(d_shape.subcarriers * square);
+    keep(channels, 0, count, width, d_bank->matrices, position);
+    keep(covariances, 0, count, square, d_bank->covariances, position);
+    d_bank->count = std::max(d_bank->count, position + count);
 }
 
 frame_queue::group& frame_queue::group_for(std::size_t position)
@@ -100,19 +133,15 @@ std::pair<std::size_t, std::size_t> frame_queue::run_at(std::size_t position,
                                                  d_shape.subcarriers - subcarrier})};
 }
 
-void frame_queue::push(std::size_t position, const sample* y, const float* noise_var,
-                       std::size_t count)
+void frame_queue::push(std::size_t position, const vector_inputs& vectors, std::size_t count)
 {
     group& last = group_for(position);
     for (std::size_t done = 0; done < count;) {
         const auto [index, run] = run_at(position + done, count - done);
         tile& target = *room_in(last.tiles, index, 1);
-        std::copy_n(y + done * d_shape.antennas, run * d_shape.antennas,
-                    room_in(target.y, target.count, run, d_shape.antennas));
-        if (noise_var)
-            std::copy_n(noise_var + done, run, room_in(target.noise_var, target.count, run));
-        else
-            target.noise_var.clear();
+        keep(vectors.y, done, run, d_shape.antennas, target.y, target.count);
+        keep(vectors.noise_var, done, run, 1, target.noise_var, target.count);
+        keep(vectors.prior, done, run, d_shape.llrs, target.prior, target.count);
         std::uint32_t* channel = room_in(target.channel, target.count, run);
         for (std::size_t i = 0; i < run; ++i)
             channel[i] = (position + done + i) % d_shape.subcarriers - index * d_tile_width;
@@ -123,7 +152,7 @@ void frame_queue::push(std::size_t position, const sample* y, const float* noise
     d_size += count;
 }
 
-frame_queue::slice frame_queue::next_slice(std::size_t most)
+frame_queue::slice frame_queue::next_slice(std::size_t most, const vector_outputs& wanted)
 {
     const auto is_undetected = [](const auto& part) { return part.detected < part.count; };
     const auto source = std::find_if(d_groups.begin(), d_groups.end(), is_undetected);
@@ -140,20 +169,25 @@ frame_queue::slice frame_queue::next_slice(std::size_t most)
     const std::size_t width = d_shape.antennas * d_shape.users;
     const std::size_t subcarrier = source->next_tile * d_tile_width;
     slice next;
-    next.channels = &(*source->channels)[subcarrier * width];
-    next.channel_count = std::min(d_tile_width, source->channels->size() / width - subcarrier);
+    const frame_channels& bank = *source->channels;
+    next.channels = &bank.matrices[subcarrier * width];
+    next.channel_count = std::min(d_tile_width, bank.count - subcarrier);
+    next.batch.noise_cov =
+        item_or_null(bank.covariances, subcarrier, d_shape.antennas * d_shape.antennas);
     next.batch.count = count;
     next.batch.y = &part.y[first * d_shape.antennas];
     next.batch.channel = &part.channel[first];
     next.batch.symbols = room_in(part.symbols, first, count, d_shape.users);
-    if (!part.noise_var.empty()) {
-        next.batch.noise_var = &part.noise_var[first];
+    next.batch.noise_var = item_or_null(part.noise_var, first, 1);
+    next.batch.prior = item_or_null(part.prior, first, d_shape.llrs);
+    if (wanted.llr)
         next.batch.llr = room_in(part.llr, first, count, d_shape.llrs);
-    }
+    if (wanted.equalized)
+        next.batch.equalized = room_in(part.equalized, first, count, d_shape.users);
     return next;
 }
 
-std::size_t frame_queue::pop(std::size_t most, sample* symbols, float* llr)
+std::size_t frame_queue::pop(std::size_t most, vector_outputs results)
 {
     if (d_groups.empty() || d_groups.front().detected < d_groups.front().count)
         return 0;
@@ -162,10 +196,9 @@ std::size_t frame_queue::pop(std::size_t most, sample* symbols, float* llr)
     for (std::size_t done = 0; done < count;) {
         const auto [index, run] = run_at(first.position + first.popped + done, count - done);
         tile& source = first.tiles[index];
-        symbols = std::copy_n(&source.symbols[source.popped * d_shape.users], run * d_shape.users,
-                              symbols);
-        if (llr)
-            llr = std::copy_n(&source.llr[source.popped * d_shape.llrs], run * d_shape.llrs, llr);
+        hand_out(source.symbols, source.popped, run, d_shape.users, results.symbols);
+        hand_out(source.llr, source.popped, run, d_shape.llrs, results.llr);
+        hand_out(source.equalized, source.popped, run, d_shape.users, results.equalized);
         source.popped += run;
         done += run;
     }

@@ -13,6 +13,20 @@
 namespace gr::taser::detail
 {
 
+//! What comes with consecutive received vectors. All but y may be null.
+struct vector_inputs {
+    const sample* y;
+    const float* noise_var = nullptr;
+    const float* prior = nullptr;
+};
+
+//! Where consecutive results go. All but the symbols may be null.
+struct vector_outputs {
+    sample* symbols;
+    float* llr = nullptr;
+    sample* equalized = nullptr;
+};
+
 /*!
  * Holds the frames that do not fit the scheduler's buffers, between input and output.
  *
@@ -48,27 +62,35 @@ public:
     std::size_t room() const;
     void clear();
 
-    //! Keeps channels from subcarrier \p position on. \p frame tells frames apart.
+    //! Keeps channels, and any covariances, from subcarrier \p position of frame \p frame on.
     void store(std::uint64_t frame, std::size_t position, const sample* channels,
-               std::size_t count);
-    //! Adds vectors of the frame that was stored last. \p noise_var is null for hard output.
-    void push(std::size_t position, const sample* y, const float* noise_var, std::size_t count);
+               std::size_t count, const sample* covariances = nullptr);
+    //! Adds vectors of the frame that was stored last.
+    void push(std::size_t position, const vector_inputs& vectors, std::size_t count);
 
     //! Up to \p most vectors, maybe none, that the caller must detect before it calls again.
-    slice next_slice(std::size_t most);
+    //! It has room for the results that \p wanted does not leave null.
+    slice next_slice(std::size_t most, const vector_outputs& wanted = {});
 
     //! Writes up to \p most results in the order of arrival, and returns how many.
-    std::size_t pop(std::size_t most, sample* symbols, float* llr);
+    std::size_t pop(std::size_t most, vector_outputs results);
 
 private:
-    using channel_bank = std::shared_ptr<std::vector<sample>>;
+    struct frame_channels {
+        std::vector<sample> matrices;
+        std::vector<sample> covariances;
+        std::size_t count = 0;
+    };
+    using channel_bank = std::shared_ptr<frame_channels>;
 
     struct tile {
         std::vector<sample> y;
         std::vector<std::uint32_t> channel; //!< Counted from the tile's first subcarrier.
         std::vector<float> noise_var;
+        std::vector<float> prior;
         std::vector<sample> symbols;
         std::vector<float> llr;
+        std::vector<sample> equalized;
         std::size_t count = 0;
         std::size_t detected = 0;
         std::size_t popped = 0;

@@ -210,8 +210,9 @@ private:
 
 jed_detector::sptr jed_detector::make(const config& setup)
 {
-    // A kernel words the refusals best, and sizes must be sound before they become ports.
-    const jed_kernel accepted(setup.antennas, setup.slots, setup.options, setup.pilot);
+    job work{task_kind::jed, setup.antennas, {}, setup.slots};
+    work.on_fpga = setup.device.has_value();
+    validate(setup.options, work);
     const block_shape shape{static_cast<std::size_t>(setup.antennas), 1,
                             static_cast<std::size_t>(setup.slots), 1};
     return gnuradio::make_block_sptr<jed_detector_impl>(shape, setup);

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "buffer_sizes.h"
+#include "detectors/covariance_source.h"
 #include "detectors/detector_block.h"
 #include "detectors/frame_pairing.h"
 #include "detectors/frame_queue.h"
+#include "detectors/mimo_ports.h"
+#include "detectors/noise_levels.h"
 #include "kernel/support/checks.h"
 #include "memory_limit.h"
 
@@ -18,67 +21,57 @@ namespace
 using namespace detail;
 using config = mimo_detector::config;
 
-constexpr int y_port = 0;
-constexpr int h_port = 1;
-constexpr int symbol_port = 0;
-constexpr int llr_port = 1;
+std::size_t channel_bytes(const config& setup)
+{
+    const std::size_t columns = setup.users + (setup.noise_cov_port ? setup.antennas : 0);
+    return sizeof(sample) * setup.antennas * columns;
+}
 
 void check(const config& setup)
 {
-    validate(setup.options);
-    require_size(setup.antennas, setup.users, "users", setup.options.modulation);
+    job work{task_kind::mimo, setup.antennas, setup.users};
+    work.soft_output = setup.soft || setup.prior;
+    work.on_fpga = setup.device.has_value();
+    validate(setup.options, work);
     require_range("subcarriers", setup.subcarriers, 1, std::numeric_limits<int>::max());
     require_range("vectors_per_channel", setup.vectors_per_channel, 1,
                   std::numeric_limits<int>::max());
     // One frame's channels arrive while the last vectors of the frame before are detected.
     require_memory("a frame of " + std::to_string(setup.subcarriers) + " channels",
-                   2.0 * sizeof(sample) * setup.antennas * setup.users * setup.subcarriers,
+                   2.0 * static_cast<double>(channel_bytes(setup)) * setup.subcarriers,
                    "use fewer subcarriers");
-    if (setup.soft && setup.device)
-        throw std::invalid_argument(
-            "the FPGA has no soft output: use the software detector with solver 'lowrank'");
-    if (setup.soft && setup.options.solver != solver_kind::lowrank)
-        throw std::invalid_argument("solver '" + name_of(setup.options.solver) +
-                                    "' has no soft output: use solver 'lowrank'");
-}
-
-int llrs_per_vector(const config& setup)
-{
-    return setup.users * bits_per_symbol(setup.options.modulation);
-}
-
-gr::io_signature::sptr input_ports(const config& setup)
-{
-    const int y_size = setup.antennas * static_cast<int>(sizeof(sample));
-    return gr::io_signature::makev(2, 2, {y_size, y_size * setup.users});
-}
-
-gr::io_signature::sptr output_ports(const config& setup)
-{
-    std::vector<int> sizes{setup.users * static_cast<int>(sizeof(sample))};
-    if (setup.soft)
-        sizes.push_back(llrs_per_vector(setup) * static_cast<int>(sizeof(float)));
-    return gr::io_signature::makev(1, static_cast<int>(sizes.size()), sizes);
+    if (setup.noise_cov.empty())
+        return;
+    if (setup.noise_cov_port)
+        throw std::invalid_argument("noise_cov is given both as a matrix and as a port: drop one");
+    if (setup.noise_cov.size() != static_cast<std::size_t>(setup.antennas) * setup.antennas)
+        throw std::invalid_argument("noise_cov has " + std::to_string(setup.noise_cov.size()) +
+                                    " entries: give [antennas][antennas]");
+    validate_noise_cov(setup.noise_cov.data(), setup.antennas);
 }
 
 std::size_t batch_of(const config& setup)
 {
-    return batch_size(sizeof(sample) * setup.antennas * setup.users, setup.options.threads);
+    // Each call drains a device's pipeline, so it needs more vectors to pay for that.
+    return batch_size(channel_bytes(setup), setup.device ? 4 : setup.options.threads);
 }
 
 class mimo_detector_impl final : public detector_block<mimo_detector>
 {
 public:
-    explicit mimo_detector_impl(const config& setup)
-        : detector_block(setup.device ? "mimo_detector_fpga" : "mimo_detector", input_ports(setup),
-                         output_ports(setup), setup.options, setup.frame_tag, true,
-                         batch_of(setup)),
-          d_antennas(setup.antennas), d_users(setup.users), d_llrs(llrs_per_vector(setup)),
+    mimo_detector_impl(const config& setup, const mimo_ports& ports)
+        : detector_block(setup.device ? "mimo_detector_fpga" : "mimo_detector", ports.inputs(),
+                         ports.outputs(), setup.options, setup.frame_tag, true, batch_of(setup)),
+          d_ports(ports), d_users(setup.users), d_llrs(d_users * llrs_per_user(setup.options)),
           d_subcarriers(setup.subcarriers), d_rows(setup.vectors_per_channel),
+          d_white(setup.noise_cov.empty() && !setup.noise_cov_port),
+          d_symbols_need_noise(setup.prior || traits_of(setup.options.solver).needs_noise),
           d_noise_key(setup.noise_tag.empty() ? pmt::pmt_t() : pmt::intern(setup.noise_tag)),
           d_kernel(setup.antennas, setup.users, setup.options, make_backend(setup.device)),
           d_pairing(d_subcarriers, d_rows, uses_frame_tag()),
-          d_queue({d_antennas, d_users, d_llrs, d_subcarriers, d_rows}, batch_of(setup))
+          d_queue({static_cast<std::size_t>(setup.antennas), d_users, d_llrs, d_subcarriers, d_rows},
+                  batch_of(setup)),
+          d_noise(d_subcarriers), d_covariances(setup.antennas, setup.noise_cov)
     {
         set_noise_var(setup.noise_var);
         request_input_buffers(*this, batch_of(setup));
@@ -93,24 +86,33 @@ public:
     }
 
     std::uint64_t dropped_channels() const override { return d_dropped_channels; }
+    std::uint64_t given_up() const override { return d_given_up; }
 
     // The scheduler waits for all that is asked, so ask only for one input that is enough. It
     // also ends the block when the input that is asked for has ended.
     void forecast(int /*room*/, gr_vector_int& required) override
     {
         const bool channel =
-            !d_pairing.wants_vectors() || (d_pairing.wants_channels() && peek(h_port).items > 0);
+            !d_pairing.wants_vectors() || (d_pairing.wants_channels() && has_channel());
         const bool idle = d_queue.size() == 0;
-        required[y_port] = idle && !channel ? 1 : 0;
-        required[h_port] = idle && channel ? 1 : 0;
+        for (int port = 0; port < static_cast<int>(required.size()); ++port) {
+            const bool of_channel = d_ports.comes_with_h(port);
+            required[port] = idle && of_channel == channel ? 1 : 0;
+        }
     }
 
 private:
+    bool has_channel() const
+    {
+        return peek(mimo_ports::h).items > 0 &&
+               (d_ports.noise_cov == mimo_ports::absent || peek(d_ports.noise_cov).items > 0);
+    }
+
     void retune(const tuning& values) override
     {
         d_kernel.tune(values.options.iterations, values.options.alpha);
         if (values.noise_var)
-            d_noise.assign(1, *values.noise_var);
+            d_noise.set(*values.noise_var);
     }
 
     void restart() override
@@ -121,54 +123,68 @@ private:
 
     void note_leftovers() override
     {
-        const input_state channels = peek(h_port);
-        if (channels.ended && channels.items == 0 && !d_pairing.wants_vectors() &&
-            peek(y_port).items > 0)
-            d_logger->warn("H ended before y, so the rest of y was not detected: each {} items of "
-                           "H serve {} of y",
-                           d_subcarriers, d_subcarriers * d_rows);
+        if (given_up() > 0)
+            d_logger->warn("the search gave up on {} vectors in all", given_up());
+        const auto is_spent = [&](int port) {
+            return port != mimo_ports::absent && peek(port).ended && peek(port).items == 0;
+        };
+        if (peek(mimo_ports::y).items == 0)
+            return;
+        if (is_spent(d_ports.prior))
+            d_logger->warn("the priors ended before y, so the rest of y was not detected");
+        else if ((is_spent(mimo_ports::h) || is_spent(d_ports.noise_cov)) &&
+                 !d_pairing.wants_vectors())
+            d_logger->warn("{0} ended before y, so the rest of y was not detected: each {1} items "
+                           "of {0} serve {2} of y",
+                           is_spent(mimo_ports::h) ? "H" : "noise_cov", d_subcarriers,
+                           d_subcarriers * d_rows);
     }
 
     void process(std::size_t room, const gr_vector_int& available,
                  const gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
-        open_window(h_port, available[h_port], d_h);
-        open_window(y_port, available[y_port], d_y); // Last, so that d_tags are those of y.
+        const auto in_step = [&](int port, int partner) {
+            return std::min(available[port], available[partner < 0 ? port : partner]);
+        };
+        open_window(mimo_ports::h, in_step(mimo_ports::h, d_ports.noise_cov), d_h);
+        // Last, so that d_tags are those of y.
+        open_window(mimo_ports::y, in_step(mimo_ports::y, d_ports.prior), d_y);
         d_next_noise_tag = d_next_output_tag = 0;
 
-        d_symbols = static_cast<sample*>(outputs[symbol_port]);
-        d_llr = outputs.size() > llr_port ? static_cast<float*>(outputs[llr_port]) : nullptr;
+        d_outputs = static_cast<int>(outputs.size());
+        const auto output = [&](int port) {
+            return port != mimo_ports::absent && port < d_outputs ? outputs[port] : nullptr;
+        };
+        d_results = {static_cast<sample*>(output(mimo_ports::symbols)),
+                     static_cast<float*>(output(d_ports.llr)),
+                     static_cast<sample*>(output(d_ports.equalized))};
 
         pairing_losses losses;
         const pairing_room limits{std::min(room, pace()), d_queue.room(), d_queue.size() == 0};
         for (const pairing_step& step : d_pairing.plan(d_y, d_h, limits, losses))
-            take(step, static_cast<const sample*>(inputs[y_port]) + step.first_vector * d_antennas,
-                 static_cast<const sample*>(inputs[h_port]) +
-                     step.first_channel * d_antennas * d_users);
+            take(step, inputs);
         read_noise_tags(d_y.taken());
         d_dropped_channels += losses.channels;
         count_losses(losses.realignments, losses.vectors);
-        consume(y_port, static_cast<int>(d_y.taken()));
-        consume(h_port, static_cast<int>(d_h.taken()));
+        for (int port = 0; port < static_cast<int>(inputs.size()); ++port) {
+            const bool of_channel = d_ports.comes_with_h(port);
+            consume(port, static_cast<int>((of_channel ? d_h : d_y).taken()));
+        }
 
         // Upstream blocks hear of free room only when this call ends, so a call that fills the
         // queue ends here, and they refill the buffers while the next one detects.
-        if (d_y.taken() + d_h.taken() == 0)
-            detect_slice();
-        advance_outputs(d_queue.pop(room, d_symbols, d_llr));
-    }
-
-    void detect_slice()
-    {
-        const frame_queue::slice slice = d_queue.next_slice(pace());
-        if (slice.batch.count > 0)
-            detect(slice.channels, slice.channel_count, slice.batch);
+        if (d_y.taken() + d_h.taken() == 0) {
+            const frame_queue::slice slice = d_queue.next_slice(pace(), d_results);
+            if (slice.batch.count > 0)
+                detect(slice.channels, slice.channel_count, slice.batch);
+        }
+        advance_outputs(d_queue.pop(room, d_results));
     }
 
     void open_window(int port, std::size_t items, stream_window& window)
     {
         window.reset(items);
-        if (port == h_port && !uses_frame_tag())
+        if (port == mimo_ports::h && !uses_frame_tag())
             return;
         read_tags(port, items, d_tags);
         for (const gr::tag_t& tag : d_tags)
@@ -178,35 +194,56 @@ private:
                                             : std::nullopt});
     }
 
-    void take(const pairing_step& step, const sample* y, const sample* h)
+    template <class T>
+    const T* item(const gr_vector_const_void_star& inputs, int port, std::size_t index) const
     {
+        if (port == mimo_ports::absent)
+            return nullptr;
+        return static_cast<const T*>(inputs[port]) + index * d_ports.input_sizes[port] / sizeof(T);
+    }
+
+    void take(const pairing_step& step, const gr_vector_const_void_star& inputs)
+    {
+        const auto* h = item<sample>(inputs, mimo_ports::h, step.first_channel);
+        const auto* covariances = item<sample>(inputs, d_ports.noise_cov, step.first_channel);
         if (step.what == pairing_step::action::store) {
-            d_queue.store(step.frame, step.position, h, step.channels);
+            d_queue.store(step.frame, step.position, h, step.channels, covariances);
             return;
         }
         forward_tags(step);
-        const float* noise = d_llr ? noise_of(step) : nullptr;
+        const vector_inputs vectors{item<sample>(inputs, mimo_ports::y, step.first_vector),
+                                    needs_noise_var() ? noise_of(step) : nullptr,
+                                    item<float>(inputs, d_ports.prior, step.first_vector)};
         if (step.what == pairing_step::action::queue) {
-            d_queue.push(step.position, y, noise, step.vectors);
+            d_queue.push(step.position, vectors, step.vectors);
             return;
         }
-        detect(h, step.channels, {step.vectors, y, channel_indices(step), d_symbols, d_llr, noise});
+        mimo_batch batch{step.vectors,      vectors.y,     channel_indices(step),
+                         d_results.symbols, d_results.llr, vectors.noise_var};
+        batch.noise_cov = covariances;
+        batch.prior = vectors.prior;
+        batch.equalized = d_results.equalized;
+        detect(h, step.channels, batch);
         advance_outputs(step.vectors);
     }
 
-    void detect(const sample* channels, std::size_t channel_count, const mimo_batch& batch)
+    void detect(const sample* channels, std::size_t channel_count, mimo_batch batch)
     {
+        d_covariances.complete(batch, channel_count);
         run_kernel(batch.count, [&] { return d_kernel.detect(channels, channel_count, batch); });
+        const std::size_t doubtful = d_kernel.given_up();
+        if (doubtful > 0 && d_given_up.fetch_add(doubtful) == 0)
+            d_logger->warn("the search gave up on a vector, whose answer may not be ML: given_up() "
+                           "counts these, and more iterations widen the search");
     }
 
     void advance_outputs(std::size_t vectors)
     {
-        d_symbols += vectors * d_users;
-        produce(symbol_port, static_cast<int>(vectors));
-        if (d_llr) {
-            d_llr += vectors * d_llrs;
-            produce(llr_port, static_cast<int>(vectors));
-        }
+        d_results.symbols += vectors * d_users;
+        d_results.llr += d_results.llr ? vectors * d_llrs : 0;
+        d_results.equalized += d_results.equalized ? vectors * d_users : 0;
+        for (int port = 0; port < d_outputs; ++port)
+            produce(port, static_cast<int>(vectors));
     }
 
     //! Tags wait in the output buffers for their items, which follow those in the queue.
@@ -219,9 +256,8 @@ private:
             if (tag.offset < step.first_vector)
                 continue;
             const std::size_t item = d_queue.size() + tag.offset - step.first_vector;
-            write_tag(symbol_port, item, tag);
-            if (d_llr)
-                write_tag(llr_port, item, tag);
+            for (int port = 0; port < d_outputs; ++port)
+                write_tag(port, item, tag);
         }
     }
 
@@ -235,12 +271,22 @@ private:
         return d_indices.data();
     }
 
+    bool needs_noise_var() const
+    {
+        return d_white && (d_symbols_need_noise || d_results.llr || d_results.equalized);
+    }
+
     const float* noise_of(const pairing_step& step)
     {
         d_vector_noise.resize(step.vectors);
-        for (std::size_t i = 0; i < step.vectors; ++i) {
-            read_noise_tags(step.first_vector + i + 1);
-            d_vector_noise[i] = d_noise[(step.position + i) % d_noise.size()];
+        for (std::size_t done = 0, end = 0; done < step.vectors; done = end) {
+            read_noise_tags(step.first_vector + done + 1);
+            if (d_noise.is_default() && !std::exchange(d_told_of_default, true))
+                d_logger->info("no tag gives the noise variance, so it is noise_var's default of 1");
+            end = step.vectors;
+            if (d_next_noise_tag < d_tags.size())
+                end = std::min<std::size_t>(end, d_tags[d_next_noise_tag].offset - step.first_vector);
+            d_noise.fill(step.position + done, end - done, &d_vector_noise[done]);
         }
         return d_vector_noise.data();
     }
@@ -248,13 +294,13 @@ private:
     //! Applies the noise tags before item \p end, those on dropped items too.
     void read_noise_tags(std::size_t end)
     {
-        if (output_signature()->max_streams() <= llr_port)
+        if (!needs_noise_var())
             return;
         for (; d_next_noise_tag < d_tags.size(); ++d_next_noise_tag) {
             const gr::tag_t& tag = d_tags[d_next_noise_tag];
             if (tag.offset >= end)
                 break;
-            if (tag.key == d_noise_key && !take_noise(tag.value))
+            if (tag.key == d_noise_key && !d_noise.take(tag.value))
                 warn(
                     d_noise_log,
                     "ignored a '{}' tag: give a finite variance of 0 or more, or an f32vector with "
@@ -263,36 +309,27 @@ private:
         }
     }
 
-    bool take_noise(const pmt::pmt_t& value)
-    {
-        std::vector<float> noise;
-        if (const std::optional<double> one = real_value(value))
-            noise.push_back(static_cast<float>(*one));
-        else if (pmt::is_f32vector(value))
-            noise = pmt::f32vector_elements(value);
-        if ((noise.size() != 1 && noise.size() != d_subcarriers) ||
-            !std::all_of(noise.begin(), noise.end(), is_variance))
-            return false;
-        d_noise = std::move(noise);
-        return true;
-    }
-
-    const std::size_t d_antennas;
+    const mimo_ports d_ports;
     const std::size_t d_users;
     const std::size_t d_llrs;
     const std::size_t d_subcarriers;
     const std::size_t d_rows;
+    const bool d_white;
+    const bool d_symbols_need_noise;
     const pmt::pmt_t d_noise_key;
     mimo_kernel d_kernel;
     frame_pairing d_pairing;
     frame_queue d_queue;
-    std::vector<float> d_noise; //!< One value, or one for each subcarrier.
+    noise_levels d_noise;
+    covariance_source d_covariances;
     std::atomic<std::uint64_t> d_dropped_channels{0};
+    std::atomic<std::uint64_t> d_given_up{0};
     log_limiter d_noise_log;
+    bool d_told_of_default = false;
 
     // Of the current call.
-    sample* d_symbols = nullptr;
-    float* d_llr = nullptr; //!< Null unless that port is connected.
+    int d_outputs = 0; //!< That are connected.
+    vector_outputs d_results{};
     stream_window d_y;
     stream_window d_h;
     std::vector<gr::tag_t> d_tags;
@@ -307,7 +344,7 @@ private:
 mimo_detector::sptr mimo_detector::make(const config& setup)
 {
     check(setup);
-    return gnuradio::make_block_sptr<mimo_detector_impl>(setup);
+    return gnuradio::make_block_sptr<mimo_detector_impl>(setup, mimo_ports(setup));
 }
 
 } // namespace gr::taser

@@ -4,18 +4,18 @@
 #include "kernel/support/checks.h"
 
 #include <algorithm>
-#include <bitset>
-#include <cmath>
+#include <utility>
 
 namespace gr::taser::detail
 {
 
-error_counter::error_counter(int users, modulation_kind modulation, int window)
-    : d_points(constellation_points(modulation)), d_bits(bits_per_symbol(modulation))
+error_counter::error_counter(std::vector<modulation_kind> modulations, int window)
+    : d_modulations(std::move(modulations)), d_user_bit_errors(d_modulations.size())
 {
-    require_range("the number of users", users, 1, max_real_dimensions);
+    require_range("the number of users", static_cast<long>(users()), 1, max_real_dimensions);
     require_range("window", window, 0, 100'000'000);
-    d_user_bit_errors.resize(users);
+    for (std::size_t user = 0; user < users(); ++user)
+        d_bits_per_vector += bits_of(user);
     d_window.resize(window);
 }
 
@@ -23,7 +23,9 @@ void error_counter::add(const sample* detected, const sample* sent)
 {
     std::size_t bits = 0;
     for (std::size_t user = 0; user < users(); ++user) {
-        const std::size_t wrong = wrong_bits(detected[user], sent[user]);
+        std::uint8_t wrong = 0;
+        if (detected[user] != sent[user])
+            bit_errors(d_modulations[user], detected + user, sent + user, 1, &wrong);
         d_user_bit_errors[user] += wrong;
         d_totals.symbol_errors += wrong > 0 ? 1 : 0;
         bits += wrong;
@@ -48,27 +50,6 @@ void error_counter::reset()
 {
     d_totals = d_recent = {};
     std::fill(d_user_bit_errors.begin(), d_user_bit_errors.end(), 0);
-}
-
-std::size_t error_counter::wrong_bits(sample detected, sample sent) const
-{
-    if (detected == sent)
-        return 0;
-    const auto is_erased = [](sample symbol) {
-        return symbol == sample{} || !std::isfinite(symbol.real() + symbol.imag());
-    };
-    if (is_erased(detected) || is_erased(sent))
-        return d_bits;
-    return std::bitset<8>(label_of(detected) ^ label_of(sent)).count();
-}
-
-std::size_t error_counter::label_of(sample symbol) const
-{
-    const auto nearest =
-        std::min_element(d_points.begin(), d_points.end(), [&](sample a, sample b) {
-            return std::norm(symbol - a) < std::norm(symbol - b);
-        });
-    return nearest - d_points.begin();
 }
 
 } // namespace gr::taser::detail

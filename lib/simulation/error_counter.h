@@ -17,12 +17,12 @@ struct error_totals {
     std::uint64_t bit_errors = 0;
 };
 
-//! Compares symbols by their nearest constellation points. An erasure has all its bits wrong.
+//! Sums the wrong bits that bit_errors() finds, in all and over a window.
 class error_counter
 {
 public:
     //! recent() covers the last \p window vectors, or all of them if it is 0.
-    error_counter(int users, modulation_kind modulation, int window);
+    error_counter(std::vector<modulation_kind> modulations, int window);
 
     void add(const sample* detected, const sample* sent);
     void reset();
@@ -32,14 +32,12 @@ public:
     const error_totals& recent() const { return d_recent; }
     const std::vector<std::uint64_t>& user_bit_errors() const { return d_user_bit_errors; }
     std::size_t users() const { return d_user_bit_errors.size(); }
-    std::size_t bits_per_vector() const { return users() * d_bits; }
+    std::size_t bits_of(std::size_t user) const { return bits_per_symbol(d_modulations[user]); }
+    std::size_t bits_per_vector() const { return d_bits_per_vector; }
 
 private:
-    std::size_t wrong_bits(sample detected, sample sent) const;
-    std::size_t label_of(sample symbol) const;
-
-    std::vector<sample> d_points;
-    std::size_t d_bits;
+    std::vector<modulation_kind> d_modulations;
+    std::size_t d_bits_per_vector = 0;
     error_totals d_totals;
     error_totals d_recent;
     std::vector<std::uint64_t> d_user_bit_errors;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "buffer_sizes.h"
+#include "kernel/support/checks.h"
 #include "simulation/error_counter.h"
 #include "simulation/uplink_model.h"
 
@@ -161,11 +162,10 @@ public:
     std::vector<double> user_ber() const override
     {
         const std::lock_guard lock(d_mutex);
-        const std::uint64_t bits_each =
-            d_counter.totals().vectors * d_counter.bits_per_vector() / d_counter.users();
         std::vector<double> rates;
-        for (const std::uint64_t errors : d_counter.user_bit_errors())
-            rates.push_back(ratio(errors, bits_each));
+        for (std::size_t user = 0; user < d_counter.users(); ++user)
+            rates.push_back(ratio(d_counter.user_bit_errors()[user],
+                                  d_counter.totals().vectors * d_counter.bits_of(user)));
         return rates;
     }
 
@@ -223,8 +223,14 @@ uplink_source::sptr uplink_source::make(const uplink_scenario& scenario, double 
 
 error_rate::sptr error_rate::make(int users, modulation_kind modulation, int window)
 {
-    return gnuradio::make_block_sptr<error_rate_impl>(users,
-                                                      error_counter(users, modulation, window));
+    require_range("the number of users", users, 1, max_real_dimensions);
+    return make(std::vector<modulation_kind>(users, modulation), window);
+}
+
+error_rate::sptr error_rate::make(const std::vector<modulation_kind>& modulations, int window)
+{
+    return gnuradio::make_block_sptr<error_rate_impl>(static_cast<int>(modulations.size()),
+                                                      error_counter(modulations, window));
 }
 
 } // namespace gr::taser

@@ -20,7 +20,10 @@ namespace
 const uplink_scenario& checked(const uplink_scenario& scenario)
 {
     constexpr int most = std::numeric_limits<int>::max();
-    require_size(scenario.antennas, scenario.users, "users", scenario.modulation);
+    settings options;
+    options.modulation = scenario.modulation;
+    options.modulations = scenario.modulations;
+    validate(options, {task_kind::mimo, scenario.antennas, scenario.users});
     require_range("subcarriers", scenario.subcarriers, 1, most);
     require_range(scenario.pilots.empty() ? "vectors_per_channel" : "the number of slots",
                   scenario.vectors_per_channel,
@@ -70,9 +73,11 @@ void draw_gaussians(std::mt19937_64& random, float variance, std::size_t count, 
 uplink_model::uplink_model(uplink_scenario scenario)
     : d_scenario(std::move(scenario)), d_antennas(checked(d_scenario).antennas),
       d_users(d_scenario.users), d_subcarriers(d_scenario.subcarriers),
-      d_points(constellation_points(d_scenario.modulation)), d_random(d_scenario.seed),
-      d_symbols(d_users)
+      d_random(d_scenario.seed), d_symbols(d_users)
 {
+    const std::vector<modulation_kind>& each = d_scenario.modulations;
+    for (std::size_t user = 0; user < d_users; ++user)
+        d_points.push_back(constellation_points(each.empty() ? d_scenario.modulation : each[user]));
     if (!d_scenario.channels.empty())
         d_channel_power = mean_power(d_scenario.channels);
     else
@@ -96,8 +101,8 @@ uplink_model::drawn uplink_model::next(float noise_var, sample* y)
     const sample* channel = channel_for(d_position % d_subcarriers, row == 0);
     const bool is_data = row >= pilot_slots();
     if (is_data)
-        for (sample& symbol : d_symbols)
-            symbol = d_points[d_random() & (d_points.size() - 1)];
+        for (std::size_t user = 0; user < d_users; ++user)
+            d_symbols[user] = d_points[user][d_random() & (d_points[user].size() - 1)];
     const sample* sent = is_data ? d_symbols.data() : &d_scenario.pilots[row * d_users];
 
     draw_gaussians(d_random, noise_var, d_antennas, y);

@@ -40,7 +40,7 @@ private:
     std::size_t d_antennas;
     std::size_t d_users;
     std::size_t d_subcarriers;
-    std::vector<sample> d_points;
+    std::vector<std::vector<sample>> d_points; //!< Of each user.
     double d_channel_power = 1;
     std::mt19937_64 d_random;
 

@@ -3,10 +3,14 @@
 
 from __future__ import annotations
 
-from numpy.typing import ArrayLike
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from . import _blocks
-from ._arrays import _count, _settings
+from ._arguments import count, settings
+from ._block_arguments import NO_SAMPLES, finite_array
 from ._symbols import pilot_matrix
 
 
@@ -17,18 +21,25 @@ class mimo_detector(_blocks.MimoDetector):
     the symbols (vlen users). A frame is ``subcarriers`` channels and ``subcarriers *
     vectors_per_channel`` vectors, the subcarrier running fastest. Tags on y follow their vector.
 
+    The optional ports follow in the order of their arguments below.
+
     Args:
         frame_tag: The key of a tag on the first item of a frame, to realign after lost samples.
-        soft: Adds output 1, the LLRs of `detect_llr` (float, vlen users * bits).
-        noise_var: The noise variance per antenna for the LLRs, until a tag replaces it.
+        soft: Adds an output, the LLRs of `detect_llr` (float, vlen users * bits).
+        noise_var: The noise variance per antenna, until a tag replaces it. Hard output needs it
+            only with solver "realtime" or ``prior``.
         noise_tag: The key of that tag on y: a number, or an f32vector over the subcarriers.
+        noise_cov: ``E[n n^H]`` of coloured noise, shape (antennas, antennas), in place of
+            ``noise_var`` and its tags. True adds an input with one for each item of H.
+        prior: Adds an input with known LLRs for each item of y, laid out as the output's.
+        equalized: Adds an output, the unsliced symbols of `equalize` (vlen users).
     """
 
     def __init__(
         self,
         antennas: int,
         users: int,
-        modulation: str = "qpsk",
+        modulation: str | Sequence[str] = "qpsk",
         subcarriers: int = 1,
         vectors_per_channel: int = 1,
         solver: str = "lowrank",
@@ -40,25 +51,34 @@ class mimo_detector(_blocks.MimoDetector):
         soft: bool = False,
         noise_var: float = 1.0,
         noise_tag: str | None = "noise_var",
+        noise_cov: ArrayLike | bool | None = None,
+        prior: bool = False,
+        equalized: bool = False,
     ) -> None:
+        if np.ndim(prior):
+            raise TypeError("prior is an array: give True, and send the LLRs to the new input")
         super().__init__(
             *_frame_shape(antennas, users, subcarriers, vectors_per_channel),
-            _settings(modulation, solver, iterations, alpha, threads),
+            settings(modulation, solver, iterations, alpha, threads),
             frame_tag or "",
             soft,
             noise_var,
             noise_tag or "",
             None,
+            *_covariance(noise_cov, antennas),
+            bool(prior),
+            bool(equalized),
         )
 
 
 class mimo_detector_fpga(_blocks.MimoDetector):
-    """`mimo_detector` with solver "fixed", iterating on the FPGA core.
+    """`mimo_detector` on an FPGA core.
 
     A device that is dead or too small raises RuntimeError here. One that dies later ends the
     flowgraph, and ``error()`` says why.
 
     Args:
+        solver: "fixed" is the paper's triangular array, and "fixed-lowrank" the linear array.
         threads: Has no effect: one thread feeds the device.
         soft: Refused: the core gives hard decisions.
         device: "udp://host:port" for a board, or "sim" for its RTL under Verilator.
@@ -83,16 +103,19 @@ class mimo_detector_fpga(_blocks.MimoDetector):
         device: str = "sim",
         fallback: bool = False,
         timeout: float = 2.0,
+        noise_cov: ArrayLike | bool | None = None,
     ) -> None:
-        _require_psk(modulation)
         super().__init__(
             *_frame_shape(antennas, users, subcarriers, vectors_per_channel),
-            _settings(modulation, solver, iterations, alpha, threads),
+            settings(modulation, solver, iterations, alpha, threads),
             frame_tag or "",
             soft,
             1.0,
             "",
             (device, fallback, timeout),
+            *_covariance(noise_cov, antennas),
+            False,
+            False,
         )
 
 
@@ -120,9 +143,9 @@ class jed_detector(_blocks.JedDetector):
         frame_tag: str | None = "",
     ) -> None:
         super().__init__(
-            _count("antennas", antennas),
-            _count("slots", slots),
-            _settings(modulation, solver, iterations, alpha, threads),
+            count("antennas", antennas),
+            count("slots", slots),
+            settings(modulation, solver, iterations, alpha, threads),
             frame_tag or "",
             pilot,
             None,
@@ -130,7 +153,7 @@ class jed_detector(_blocks.JedDetector):
 
 
 class jed_detector_fpga(_blocks.JedDetector):
-    """`jed_detector` with solver "fixed", on a device as for `mimo_detector_fpga`."""
+    """`jed_detector` on an FPGA core, with the solvers and devices of `mimo_detector_fpga`."""
 
     def __init__(
         self,
@@ -148,11 +171,10 @@ class jed_detector_fpga(_blocks.JedDetector):
         fallback: bool = False,
         timeout: float = 2.0,
     ) -> None:
-        _require_psk(modulation)
         super().__init__(
-            _count("antennas", antennas),
-            _count("slots", slots),
-            _settings(modulation, solver, iterations, alpha, threads),
+            count("antennas", antennas),
+            count("slots", slots),
+            settings(modulation, solver, iterations, alpha, threads),
             frame_tag or "",
             pilot,
             (device, fallback, timeout),
@@ -175,7 +197,7 @@ class jed_multiuser_detector(_blocks.JedDetector):
         antennas: int,
         slots: int,
         pilots: ArrayLike,
-        modulation: str = "qpsk",
+        modulation: str | Sequence[str] = "qpsk",
         solver: str = "lowrank",
         iterations: int | None = None,
         alpha: float | None = None,
@@ -184,9 +206,9 @@ class jed_multiuser_detector(_blocks.JedDetector):
         frame_tag: str | None = "",
     ) -> None:
         super().__init__(
-            _count("antennas", antennas),
-            _count("slots", slots),
-            _settings(modulation, solver, iterations, alpha, threads),
+            count("antennas", antennas),
+            count("slots", slots),
+            settings(modulation, solver, iterations, alpha, threads),
             frame_tag or "",
             pilot_matrix(pilots),
         )
@@ -196,16 +218,23 @@ def _frame_shape(
     antennas: int, users: int, subcarriers: int, vectors_per_channel: int
 ) -> tuple[int, int, int, int]:
     return (
-        _count("antennas", antennas),
-        _count("users", users),
-        _count("subcarriers", subcarriers),
-        _count("vectors_per_channel", vectors_per_channel),
+        count("antennas", antennas),
+        count("users", users),
+        count("subcarriers", subcarriers),
+        count("vectors_per_channel", vectors_per_channel),
     )
 
 
-def _require_psk(modulation: str) -> None:
-    if str(modulation).lower() in ("16qam", "64qam"):
+def _covariance(
+    noise_cov: ArrayLike | bool | None, antennas: int
+) -> tuple[NDArray[np.complex64], bool]:
+    """The fixed matrix, and whether there is a port."""
+    if noise_cov is None or isinstance(noise_cov, bool | np.bool_):
+        return NO_SAMPLES, bool(noise_cov)
+    matrix = finite_array("noise_cov", noise_cov)
+    if matrix.shape != (antennas, antennas):
         raise ValueError(
-            f"the FPGA cannot detect modulation '{modulation.lower()}': "
-            "use 'bpsk' or 'qpsk', or a software block with solver 'lowrank'"
+            f"noise_cov has shape {matrix.shape}: give ({antennas} antennas, {antennas} antennas), "
+            "or True for a port that takes a matrix for each channel"
         )
+    return matrix.astype(np.complex64), False

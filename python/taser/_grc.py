@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the block definitions in grc/ call: refusals in plain words, and values as C++."""
+"""What the block definitions in grc/ call, to refuse in plain words."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from . import _kernel
+from ._arguments import settings
 from ._symbols import orthogonal_pilots
 
 T = TypeVar("T")
 
 
 def accepts(check: Callable[[], object]) -> bool:
-    """For an assert: show the ValueError or TypeError that ``check`` raises as the block's error."""
+    """For an assert: show the refusal that ``check`` raises as the block's error."""
     try:
         check()
     except (ValueError, TypeError) as refusal:
@@ -65,3 +67,20 @@ def pilots_of(users: int, pilots: Any) -> Any:
     if np.shape(pilots)[-1:] != (users,):
         raise ValueError(f"Pilots has shape {np.shape(pilots)}: give one column for each user")
     return pilots
+
+
+def on_fpga(modulation: str, solver: str, device: str, timeout: float) -> bool:
+    """Check what an FPGA block would, without calling its device."""
+    _kernel.validate(settings(modulation, solver, None, None, 1), on_fpga=True)
+    if device != "sim" and not device.startswith("udp://"):
+        raise ValueError(f"device is {device!r}: give 'sim' or 'udp://host:port'")
+    if not 0 < timeout <= 3600:
+        raise ValueError(f"timeout is {timeout}: give seconds, above 0 and at most 3600")
+    return True
+
+
+def covariance(noise: str, matrix: Any) -> Any:
+    """The noise_cov argument that the Noise and Covariance parameters stand for."""
+    if noise == "matrix" and np.ndim(matrix) == 0:
+        raise ValueError(f"Covariance is {matrix}: give a matrix (Antennas, Antennas)")
+    return matrix if noise == "matrix" else noise == "port"

@@ -3,16 +3,16 @@
 
 from __future__ import annotations
 
-import operator
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _blocks, _kernel
-from ._arrays import _count, _numeric
+from ._arguments import count, numeric, settings
+from ._block_arguments import NO_SAMPLES, unsigned
 from ._symbols import pilot_matrix
 
-_NOTHING = np.empty(0, np.complex64)
 
 
 class uplink_source(_blocks.UplinkSource):
@@ -34,7 +34,7 @@ class uplink_source(_blocks.UplinkSource):
         self,
         antennas: int,
         users: int,
-        modulation: str = "qpsk",
+        modulation: str | Sequence[str] = "qpsk",
         snr_db: float = 10.0,
         subcarriers: int = 1,
         vectors_per_channel: int = 1,
@@ -45,16 +45,16 @@ class uplink_source(_blocks.UplinkSource):
         frame_tag: str | None = "",
     ) -> None:
         super().__init__(
-            _count("antennas", antennas),
-            _count("users", users),
-            modulation,
-            _count("subcarriers", subcarriers),
-            _count("vectors_per_channel", vectors_per_channel),
-            _unsigned("seed", seed),
+            count("antennas", antennas),
+            count("users", users),
+            _alphabets(modulation),
+            count("subcarriers", subcarriers),
+            count("vectors_per_channel", vectors_per_channel),
+            unsigned("seed", seed),
             _channel_array(channels, antennas, users),
-            _NOTHING,
+            NO_SAMPLES,
             snr_db,
-            None if vectors is None else _unsigned("vectors", vectors),
+            None if vectors is None else unsigned("vectors", vectors),
             frame_tag or "",
         )
 
@@ -74,7 +74,7 @@ class jed_source(_blocks.UplinkSource):
         self,
         antennas: int,
         slots: int,
-        modulation: str = "qpsk",
+        modulation: str | Sequence[str] = "qpsk",
         snr_db: float = 10.0,
         *,
         pilots: ArrayLike | None = None,
@@ -84,20 +84,22 @@ class jed_source(_blocks.UplinkSource):
         frame_tag: str | None = "",
     ) -> None:
         if pilots is None:
+            if not isinstance(modulation, str):
+                raise ValueError("a modulation for each user needs pilots: see orthogonal_pilots")
             pilots = _kernel.constellation_points(modulation)[:1, None]
         known = pilot_matrix(pilots)
-        slots = _count("slots", slots)
+        slots = count("slots", slots)
         super().__init__(
-            _count("antennas", antennas),
+            count("antennas", antennas),
             known.shape[1],
-            modulation,
+            _alphabets(modulation),
             1,
             slots,
-            _unsigned("seed", seed),
+            unsigned("seed", seed),
             _channel_array(channels, antennas, known.shape[1]),
             known,
             snr_db,
-            None if blocks is None else min(_unsigned("blocks", blocks) * abs(slots), 2**64 - 1),
+            None if blocks is None else min(unsigned("blocks", blocks) * abs(slots), 2**64 - 1),
             frame_tag or "",
         )
 
@@ -113,22 +115,18 @@ class error_rate(_blocks.ErrorRate):
             count from the start or the last ``reset()``.
     """
 
-    def __init__(self, users: int = 1, modulation: str = "qpsk", window: int = 0) -> None:
-        super().__init__(_count("users", users), modulation, _count("window", window))
+    def __init__(self, users: int = 1, modulation: str | Sequence[str] = "qpsk", window: int = 0) -> None:
+        super().__init__(count("users", users), _alphabets(modulation), count("window", window))
 
 
-def _unsigned(name: str, value: int) -> int:
-    if not hasattr(value, "__index__"):
-        raise TypeError(f"{name} is {value!r}: give a whole number")
-    if not 0 <= operator.index(value) < 2**64:
-        raise ValueError(f"{name} is {value}: the limit is 0 to 2**64 - 1")
-    return operator.index(value)
+def _alphabets(modulation: str | Sequence[str]) -> _kernel.Settings:
+    return settings(modulation, "lowrank", None, None, 1)
 
 
 def _channel_array(channels: ArrayLike | None, antennas: int, users: int) -> NDArray[np.complex64]:
     if channels is None:
-        return _NOTHING
-    array = _numeric("channels", channels, ())
+        return NO_SAMPLES
+    array = numeric("channels", channels, ())
     if array.shape[-2:] != (antennas, users) or array.size == 0:
         raise ValueError(
             f"channels has shape {array.shape}: give one or more matrices as "

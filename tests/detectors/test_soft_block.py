@@ -10,9 +10,9 @@ def run_soft(block, y, H, tags=(), chunks=()):
     return run(block, y, H, outputs=2, floats=[1], tags=[list(tags)], chunks=chunks)
 
 
-@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam", "256qam"])
 def test_llrs_equal_the_array_api_and_agree_with_the_symbols(modulation):
-    H, y, sent = uplink(8, 3, 6, 2, 3, modulation, noise=0.02)
+    H, y, sent = uplink(8, 3, 6, 2, 3, modulation, noise=0.01)
     block = taser.mimo_detector(8, 3, modulation, 2, 3, soft=True, noise_var=0.01)
     symbols, llrs = run_soft(block, y, H, [tag(7, "note", 1)])
     assert_same(llrs, taser.detect_llr(H, y, 0.01, modulation=modulation))
@@ -42,7 +42,7 @@ def test_llrs_of_frames_longer_than_the_buffers():
     assert_same(llrs, taser.detect_llr(H, y, profile))
 
 
-@pytest.mark.parametrize("value", [-1.0, "loud", 1j, np.ones(2, np.float32)])
+@pytest.mark.parametrize("value", [-1.0, np.nan, np.inf, 1e39, "loud", 1j, np.ones(2, np.float32), np.float32([np.nan])])
 def test_a_bad_noise_tag_is_logged_and_ignored(value, capfd):
     H, y, _ = uplink(4, 2, 5)
     block = taser.mimo_detector(4, 2, soft=True, noise_var=0.5)

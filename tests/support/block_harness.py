@@ -76,15 +76,20 @@ def wait_until(condition):
         time.sleep(0.002)
 
 
-def run(block, *inputs, outputs=1, floats=(), tags=(), chunks=(), repeat=()):
+def run(block, *inputs, outputs=1, floats=(), float_inputs=(), tags=(), chunks=(), repeat=()):
     """Feed ``inputs`` to ``block``. ``chunks`` limits each source's calls, then the block's."""
     graph = gr.top_block()
     for port, data in enumerate(inputs):
-        vlen = block.input_signature().sizeof_stream_item(port) // 8
+        size = block.input_signature().sizeof_stream_item(port)
+        make, vlen = (
+            (blocks.vector_source_f, size // 4)
+            if port in float_inputs
+            else (blocks.vector_source_c, size // 8)
+        )
         port_tags = tags[port] if port < len(tags) else []
-        source = blocks.vector_source_c(np.ravel(data).tolist(), port in repeat, vlen, port_tags)
+        source = make(np.ravel(data).tolist(), port in repeat, vlen, port_tags)
         # A tagged vector source writes everything at once, into a buffer of that size.
-        feed = blocks.copy(8 * vlen)
+        feed = blocks.copy(size)
         if chunks:
             feed.set_max_noutput_items(chunks[port])
         graph.connect(source, feed, (block, port))

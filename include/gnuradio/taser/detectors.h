@@ -49,7 +49,7 @@ protected:
     using gr::block::block;
 };
 
-//! Inputs: y and H. Outputs: symbols and, if `soft`, LLRs.
+//! Inputs: y, H, [covariances], [priors]. Outputs: symbols, [LLRs], [equalised symbols].
 class mimo_detector : public detector
 {
 public:
@@ -64,6 +64,11 @@ public:
         float noise_var = 1;
         std::string noise_tag = "noise_var"; //!< Replaces noise_var from its item on.
         std::optional<device_options> device;
+        //! [antennas][antennas]: E[n n^H] of coloured noise, in place of noise_var.
+        std::vector<sample> noise_cov = {};
+        bool noise_cov_port = false; //!< Adds an input with such a matrix for each item of H.
+        bool prior = false;          //!< Adds an input with known LLRs for each item of y.
+        bool equalized = false;      //!< Adds an output with unsliced linear estimates.
     };
 
     using sptr = std::shared_ptr<mimo_detector>;
@@ -73,6 +78,8 @@ public:
     virtual void set_noise_var(float noise_var) = 0;
     //! Channels that were discarded because their frame's vectors were lost.
     virtual std::uint64_t dropped_channels() const = 0;
+    //! Vectors on which the search ran out of width, so that their answer may not be ML.
+    virtual std::uint64_t given_up() const = 0;
 
 protected:
     using detector::detector;

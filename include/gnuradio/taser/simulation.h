@@ -50,6 +50,8 @@ public:
 
     //! The outputs cover the last \p window vectors, or all of them if it is 0.
     static sptr make(int users, modulation_kind modulation, int window = 0);
+    //! With a modulation for each user.
+    static sptr make(const std::vector<modulation_kind>& modulations, int window = 0);
 
     // These count from the start or the last reset(), whatever the window. Rates are NaN at first.
     virtual std::uint64_t vectors() const = 0;

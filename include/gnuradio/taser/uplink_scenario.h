@@ -21,6 +21,8 @@ struct uplink_scenario {
     std::vector<sample> channels;
     //! [pilot slots][users], sent in the first rows of each frame.
     std::vector<sample> pilots;
+    //! One for each user, in place of `modulation`. Empty gives that to all.
+    std::vector<modulation_kind> modulations = {};
 };
 
 } // namespace gr::taser

@@ -9,6 +9,8 @@ import site
 import sys
 from pathlib import Path
 
+from .. import __version__
+
 _PACKAGE = Path(__file__).resolve().parent.parent
 _BLOCKS = Path("share", "gnuradio", "grc", "blocks")
 
@@ -24,16 +26,35 @@ def _prepend(variable: str, folder: Path) -> None:
     os.environ[variable] = os.pathsep.join(filter(None, [str(folder), os.environ.get(variable)]))
 
 
-def main() -> str:
+def _has_gtk() -> bool:
+    try:
+        import gi
+
+        gi.require_version("Gtk", "3.0")
+    except (ImportError, ValueError):
+        return False
+    return True
+
+
+def main() -> str | None:
     """Becomes gnuradio-companion with the same arguments, or returns what is wrong."""
     name = Path(sys.argv[0]).name
+    if sys.argv[1:] == ["--version"]:
+        print(f"gr-taser {__version__}")
+        return None
     companion = shutil.which("gnuradio-companion")
     if companion is None:
         return f"{name}: error: gnuradio-companion is not on PATH; install GNU Radio with GRC"
+    if not _has_gtk():
+        return (
+            f"{name}: error: GRC needs Gtk 3 for Python; "
+            "on Debian and Ubuntu install gir1.2-gtk-3.0 and python3-gi-cairo"
+        )
     blocks = _find_blocks()
     if blocks is None:
         return f"{name}: error: no prefix of {_PACKAGE} holds {_BLOCKS}; install gr-taser again"
     _prepend("GRC_BLOCKS_PATH", blocks)
+    _prepend("CMAKE_PREFIX_PATH", blocks.parents[len(_BLOCKS.parts) - 1])  # For C++ flowgraphs.
     packages = _PACKAGE.parent.parent
     if str(packages) not in site.getsitepackages():
         _prepend("PYTHONPATH", packages)

@@ -59,11 +59,15 @@ void bind_detectors(py::module_& module)
         .def(py::init([](int antennas, int users, int subcarriers, int vectors_per_channel,
                          const settings& options, const std::string& frame_tag, bool soft,
                          float noise_var, const std::string& noise_tag,
-                         const device_tuple& device) {
+                         const device_tuple& device, const samples& noise_cov,
+                         bool noise_cov_port, bool prior, bool equalized) {
+            std::vector<sample> covariance = flatten(noise_cov);
             const py::gil_scoped_release released;
             return mimo_detector::make({antennas, users, subcarriers, vectors_per_channel, options,
-                                        frame_tag, soft, noise_var, noise_tag, to_device(device)});
+                                        frame_tag, soft, noise_var, noise_tag, to_device(device),
+                                        std::move(covariance), noise_cov_port, prior, equalized});
         }))
+        .def("given_up", &mimo_detector::given_up)
         .def("set_noise_var", &mimo_detector::set_noise_var, py::arg("noise_var"))
         .def("dropped_channels", &mimo_detector::dropped_channels);
 
@@ -85,13 +89,13 @@ void bind_detectors(py::module_& module)
 void bind_simulation(py::module_& module)
 {
     block_class<uplink_source, gr::block>(module, "UplinkSource")
-        .def(py::init([](int antennas, int users, const std::string& modulation, int subcarriers,
+        .def(py::init([](int antennas, int users, const settings& options, int subcarriers,
                          int vectors_per_channel, std::uint64_t seed, const samples& channels,
                          const samples& pilots, double snr_db, std::optional<std::uint64_t> vectors,
                          const std::string& frame_tag) {
-            return uplink_source::make({antennas, users, parse_modulation(modulation), subcarriers,
+            return uplink_source::make({antennas, users, options.modulation, subcarriers,
                                         vectors_per_channel, seed, flatten(channels),
-                                        flatten(pilots)},
+                                        flatten(pilots), options.modulations},
                                        snr_db, vectors, frame_tag);
         }))
         .def("set_snr_db", &uplink_source::set_snr_db, py::arg("snr_db"))
@@ -99,8 +103,11 @@ void bind_simulation(py::module_& module)
         .def("noise_var", &uplink_source::noise_var);
 
     block_class<error_rate, gr::sync_block>(module, "ErrorRate")
-        .def(py::init([](int users, const std::string& modulation, int window) {
-            return error_rate::make(users, parse_modulation(modulation), window);
+        .def(py::init([](int users, const settings& options, int window) {
+            if (options.modulations.empty())
+                return error_rate::make(users, options.modulation, window);
+            validate(options, {task_kind::mimo, {}, users});
+            return error_rate::make(options.modulations, window);
         }))
         .def("vectors", &error_rate::vectors)
         .def("bits", &error_rate::bits)

@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: taser_link_monitor
+label: TASER link monitor
+category: '[TASER]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: ofdm.flowgraph_frame(locals())
+- id: constellations
+  label: Constellations
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: text
+  label: Packets as text
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: frequency_order
+  label: Gain comes in frequency order
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+asserts:
+- ${ _grc.require(isinstance(frame, ofdm.FrameFormat), "Frame must be a TASER OFDM frame format") }
+
+inputs:
+- label: snr
+  domain: stream
+  dtype: float
+  vlen: ${ frame.users }
+- label: per
+  domain: stream
+  dtype: float
+  vlen: ${ frame.users }
+- label: gain
+  domain: stream
+  dtype: float
+  vlen: ${ frame.users * frame.data_carriers }
+- label: eq
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.users }
+  hide: ${ not constellations }
+- id: packets
+  domain: message
+  hide: ${ not text }
+
+templates:
+  imports: |-
+    from gnuradio import taser
+    from gnuradio.taser import _grc
+    from gnuradio.taser import ofdm
+  make: |-
+    taser.link_monitor(
+        ${frame}, constellations=${constellations}, text=${text},
+        frequency_order=${frequency_order},
+    )
+    ${gui_hint() % f'self.{id}.qwidget()'}
+
+documentation: |-
+  Shows what the TASER OFDM receiver sees of its first eight users: the SNR, the packet error
+  rate on a log scale, and the channel from the lowest frequency to the highest.
+
+  snr, per, gain, eq: the receiver's outputs of the same names.
+  packets: PDUs from the TASER packet receiver, shown as text under their user.
+
+  Gain comes in frequency order: set it as on the receiver.
+
+file_format: 1
