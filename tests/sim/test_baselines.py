@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.taser import sim
 from gnuradio.taser.sim import baselines
-from gnuradio.taser.sim._constellation import constellation
-from gnuradio.taser.sim._soft import mmse_llr
+from gnuradio.taser.sim._constellation import constellation, each_user
 from gnuradio.taser.sim.baselines import _sdr, _tree
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -136,13 +135,51 @@ def test_no_noise_gives_no_error_and_a_silent_user_no_nan(detector, modulation):
     assert np.isfinite(detector(dataclasses.replace(batch, H=silenced, true_H=silenced))).all()
 
 
-@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam"])
-def test_one_users_mmse_llrs_are_exact(modulation):
-    batch, symbols = draw(3, 1, modulation, 2), constellation(modulation)
-    score = -np.sum(abs(batch.y[..., None] - batch.H * symbols.points) ** 2, 1) / batch.noise_var
+@pytest.mark.parametrize("detector", [baselines.mmse_llr, baselines.ep_llr])
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "256qam"])
+@pytest.mark.parametrize("interference_db", [(), (10,)])
+def test_one_users_llrs_are_exact(detector, modulation, interference_db):
+    batch = draw(3, 1, modulation, 2, interference_db=interference_db)
+    symbols = constellation(modulation)
+    covariance = batch.noise_cov if interference_db else batch.noise_var * np.eye(3)
+    residuals = batch.y[..., None] - batch.H * symbols.points
+    score = -np.sum(residuals.conj() * (np.linalg.inv(covariance) @ residuals), axis=1).real
     ones = [np.arange(len(symbols.points)) >> bit & 1 == 1 for bit in range(symbols.bits)]
     exact = np.array([logsumexp(score[:, m], 1) - logsumexp(score[:, ~m], 1) for m in ones])
-    np.testing.assert_allclose(mmse_llr(batch)[1][:, 0], exact.T, atol=1e-3)
+    np.testing.assert_allclose(detector(batch)[:, 0], exact.T, atol=2e-3)
+
+
+MIXED = ["16qam", "bpsk", "qpsk", "bpsk"]
+
+
+def test_tree_searches_are_exact_with_a_modulation_for_each_user():
+    batch = draw(4, 4, MIXED, 4)
+    every = np.array(list(itertools.product(*(own.points for own in each_user(MIXED, 4)))))
+    best = every[np.linalg.norm(batch.y[..., None] - batch.H @ every.T, axis=1).argmin(axis=1)]
+    assert sim.Counts.of(batch, best).vector_errors > 10
+    for detector in (baselines.ml, functools.partial(baselines.k_best, k=10**9)):
+        np.testing.assert_allclose(detector(batch), best, atol=1e-6)
+
+
+@pytest.mark.parametrize("detector", [*COHERENT, baselines.mmse_llr, baselines.ep_llr])
+def test_every_baseline_takes_mixed_modulations_under_interference(detector):
+    batch = draw(256, 4, MIXED, 10, count=5, interference_db=[40, 40])
+    assert sim.Counts.of(batch, detector(batch)).bit_errors == 0
+
+
+def test_k_best_gives_the_same_in_pieces_and_refuses_what_cannot_fit(monkeypatch):
+    batch = draw(4, 4, "qpsk", 5)
+    whole = baselines.k_best(batch, k=np.uint8(4))
+    monkeypatch.setattr(_tree, "_VALUES_AT_ONCE", 256)
+    np.testing.assert_array_equal(baselines.k_best(batch, k=4), whole)
+    with pytest.raises(ValueError, match="k must be at most 32"):
+        baselines.k_best(batch, k=33)
+
+
+@pytest.mark.parametrize("detector", [*APPROXIMATE, baselines.ep])
+def test_iterations_have_a_limit(detector):
+    with pytest.raises(ValueError, match="from 1 to 65,535"):
+        detector(draw(2, 2, "qpsk", 0), iterations=10**9)
 
 
 def test_the_sdp_solution_is_feasible_and_has_no_duality_gap():

@@ -1,4 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import tracemalloc
+
+import h5py
 import numpy as np
 import pytest
 from gnuradio.taser import sim
@@ -81,3 +84,63 @@ def test_variance_of_the_estimation_error(options, variance):
 def test_unusable_matrices_are_refused(matrices, complaint):
     with pytest.raises(ValueError, match=complaint):
         sim.Measured(matrices)
+
+
+def test_given_matrices_are_held_once(tmp_path):
+    H = sim.Rayleigh(64, 8).draw(6000, np.random.default_rng(7))
+    with h5py.File(tmp_path / "H.h5", "w") as file:
+        file["H"] = H
+        for source in (H, file["H"], H.reshape(60, 100, 64, 8).swapaxes(0, 1)):
+            tracemalloc.start()
+            channel = sim.Measured(source)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            assert channel.matrices.shape == H.shape
+            assert peak < 1.3 * H.nbytes
+
+
+def test_the_scale_of_given_matrices_is_that_of_one_sum_over_all():
+    H = np.random.default_rng(8).normal(size=(3, 301, 33, 14)).view(complex).swapaxes(0, 1)
+    expected = np.ascontiguousarray(H / abs(H).max()).reshape(-1, 33, 7)
+    expected /= np.sqrt(np.mean(abs(expected) ** 2))
+    np.testing.assert_array_equal(sim.Measured(H).matrices, expected.astype(np.complex64))
+
+
+def test_a_broken_matrix_is_found_beyond_the_first_piece():
+    H = np.ones((5000, 8, 8))
+    H[[3000, 4500], 1, 1] = np.inf
+    with pytest.raises(ValueError, match="2 of 5000 .* index 3000"):
+        sim.Measured(H)
+
+
+def test_noise_cov_is_the_covariance_of_noise_and_interference():
+    uplink = sim.Uplink(sim.Rayleigh(4, 2), interference_db=[10, 20])
+    batch = uplink.draw(20_000, 3, seed=9)
+    noise = batch.y - np.einsum("nbu,nu->nb", batch.H, batch.sent)
+    assert power(noise) == pytest.approx(111 * batch.noise_var, rel=0.03)
+    white = np.linalg.solve(np.linalg.cholesky(batch.noise_cov), noise[..., None])[..., 0]
+    np.testing.assert_allclose(white.T @ white.conj() / len(white), np.eye(4), atol=0.03)
+    np.testing.assert_array_equal(batch.sent, sim.Uplink(uplink.channel).draw(20_000, 3, 9).sent)
+
+
+def test_each_user_sends_its_own_constellation():
+    uplink = sim.Uplink(sim.Rayleigh(2, 3), ["BPSK", "256qam", "qpsk"])
+    batch = uplink.draw(5000, 0, seed=10)
+    assert batch.modulation == ("bpsk", "256qam", "qpsk")
+    assert [len(set(column)) for column in batch.sent.T] == [2, 256, 4]
+    assert batch.bits.any(axis=0).sum(axis=1).tolist() == [1, 8, 2]
+    assert sim.Uplink(uplink.channel, ["qpsk"] * 3).modulation == "qpsk"
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"modulation": ["qpsk"] * 3}, "3 modulations for 2 users"),
+        ({"interference_db": [np.nan]}, "interference_db must"),
+        ({"interference_db": [10], "slots": 4}, "assume white noise"),
+        ({"interference_db": [10], "estimation_error": "pilots"}, "assume white noise"),
+    ],
+)
+def test_impossible_uplinks_are_refused(options, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        sim.Uplink(sim.Rayleigh(2, 2), **options)

@@ -4,6 +4,7 @@ import dataclasses
 import json
 from functools import partial
 
+import numpy as np
 import pytest
 from gnuradio.taser import sim
 from gnuradio.taser.sim import baselines
@@ -74,7 +75,7 @@ def test_other_settings_are_not_resumed_over(results, tmp_path, change, named):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        ('{"format": "gr-taser-sweep", "version": 2}', "upgrade"),
+        ('{"format": "gr-taser-sweep", "version": 3}', "upgrade"),
         ('{"format": "gr-taser-sweep", "version": 1, "sett', "damaged"),
         ('["notes"]', "not a sweep"),
     ],
@@ -111,3 +112,49 @@ def test_snr_at_a_rate_is_interpolated_logarithmically():
     results = sim.Results({}, {"a": curve})
     assert results.snr_at("a", 0.01) == pytest.approx(2)
     assert results.snr_at("a", 0.0001) is None
+
+
+def test_snr_at_an_information_is_interpolated_linearly():
+    curve = {snr: sim.Counts(soft_bits=10, information_sum=bits) for snr, bits in ((0, 4), (4, 8))}
+    assert sim.Results({}, {"a": curve}).snr_at("a", 0.5, "information") == pytest.approx(1)
+
+
+def test_an_error_names_the_line_of_the_users_own_code():
+    def helper(batch):
+        return np.linalg.inv(0 * batch.H)
+
+    sweep = dataclasses.replace(SWEEP, detectors={"mine": lambda batch: helper(batch)}, caps={})
+    line = helper.__code__.co_firstlineno + 1
+    with pytest.raises(RuntimeError, match=rf"LinAlgError.*test_sweep.py, line {line}, in helper"):
+        sweep.run(workers=2)
+
+
+def test_numpy_integers_act_as_pythons(tmp_path):
+    def saved(number):
+        uplink = sim.Uplink(sim.Rayleigh(number(100), number(3)), slots=number(100))
+        sizes = {"errors": number(120), "max_vectors": number(120), "seed": number(1)}
+        detectors, caps = {"a": baselines.pilot_only}, {"a": number(110)}
+        path = tmp_path / f"{number.__name__}.json"
+        sim.Sweep(uplink, [number(9)], detectors, caps=caps, **sizes).run(path, workers=number(1))
+        return path.read_text()
+
+    assert saved(np.int8) == saved(int)
+
+
+@pytest.mark.parametrize(
+    ("attempt", "complaint"),
+    [
+        (lambda: dataclasses.replace(SWEEP, snr_db=range(10**12)), "10,000 SNRs at most"),
+        (lambda: dataclasses.replace(SWEEP, max_vectors=2.5), "max_vectors must be a whole"),
+        (lambda: dataclasses.replace(SWEEP, code="5/6"), "code must be one of"),
+        (lambda: dataclasses.replace(SWEEP, code="1/2", block_symbols=9), "no room for data"),
+        (lambda: dataclasses.replace(SWEEP, code="1/2", block_symbols=10**9), "to 65,536"),
+        (lambda: SWEEP.run(workers=10**6), "workers must be"),
+        (lambda: SWEEP.uplink.draw(10**12, 0), "this machine has"),
+        (lambda: sim.Sweep(sim.Uplink(sim.Rayleigh(10**7, 10**7)), [0], {"a": id}), "GB"),
+        (lambda: sim.Measured(np.broadcast_to(1.0, (10**12, 8, 8))), "this machine has"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_at_once(attempt, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        attempt()

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import _kernel, sim
 from .._output_files import check_output
-from ..sim._soft import information, mmse_llr
+from ..sim._soft import information
 from .flowgraph_detector import Array, FlowgraphDetector, solver_settings
 from .link_options import PLOT_SUFFIXES, build_uplink, describe
 from .program import print_json, progress_bar, warn
@@ -90,7 +90,7 @@ class _Simulation:
     def _baseline(self, batch: sim.Batch) -> tuple[Array, Array | None]:
         if self.uplink.slots:
             return sim.baselines.pilot_only(batch), None
-        return mmse_llr(batch) if self._soft else (sim.baselines.mmse(batch), None)
+        return sim.baselines.mmse(batch), sim.baselines.mmse_llr(batch) if self._soft else None
 
 
 def _print_heading(simulation: _Simulation, args: argparse.Namespace) -> None:

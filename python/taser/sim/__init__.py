@@ -6,7 +6,7 @@ from ._channels import Channel, Correlated, LineOfSight, Measured, Rayleigh
 from ._counts import Counts
 from ._results import Results
 from ._sweep import Sweep
-from ._taser import run_taser
+from ._taser import run_taser, run_taser_llr
 from ._uplink import Batch, Detector, Uplink
 
 __all__ = [
@@ -23,4 +23,5 @@ __all__ = [
     "Uplink",
     "baselines",
     "run_taser",
+    "run_taser_llr",
 ]

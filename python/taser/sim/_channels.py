@@ -5,13 +5,21 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._limits import require_memory, whole
+
 Array = NDArray[Any]
+
+_PIECE_ENTRIES = 1 << 16
+#: NumPy sums in runs of this length. Doing likewise gives the scale, and so the digest in sweep
+#: files, that one sum over all matrices gives.
+_SUMMED_AT_ONCE = 8192
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -40,8 +48,8 @@ class _Model:
     users: int
 
     def __post_init__(self) -> None:
-        if min(self.antennas, self.users) < 1:
-            raise ValueError(f"antennas and users must be 1 or more, not {self}")
+        for name in ("antennas", "users"):
+            object.__setattr__(self, name, whole(name, getattr(self, name), 1))
 
     def _scattering(self, count: int, rng: np.random.Generator) -> Array:
         return complex_normal(rng, (count, self.antennas, self.users))
@@ -105,30 +113,74 @@ class LineOfSight(_Model):
         return H
 
 
+def _pieces(source: Any) -> Iterator[Array]:
+    """Runs of matrices from (..., antennas, users), as fresh complex128 arrays."""
+    leading, size = source.shape[:-2], source.shape[-2] * source.shape[-1]
+    count, step = math.prod(leading), max(1, _PIECE_ENTRIES // size)
+    for start in range(0, count, step):
+        stop = min(start + step, count)
+        if len(leading) == 1:
+            piece = source[start:stop]
+        else:
+            piece = source[np.unravel_index(np.arange(start, stop), leading)]
+        yield np.array(piece, dtype=np.complex128, order="C")
+
+
+def _peak(source: Any) -> float:
+    peak, broken, count, first = 0.0, 0, 0, 0
+    for piece in _pieces(source):
+        unusable = np.flatnonzero(~np.isfinite(piece).all(axis=(1, 2)))
+        if unusable.size and not broken:
+            first = count + unusable[0]
+        peak, broken, count = (
+            max(peak, abs(piece).max()),
+            broken + unusable.size,
+            count + len(piece),
+        )
+    if broken:
+        raise ValueError(
+            f"{broken} of {count} channel matrices hold NaN or Inf, "
+            f"the first at index {first}; remove them"
+        )
+    if not peak:
+        raise ValueError("the channel matrices are all zero")
+    return peak
+
+
+def _mean_power(source: Any, peak: float) -> float:
+    """Relative to the peak, so that the squares neither overflow nor vanish."""
+    total, pending = 0.0, np.empty(0)
+    for piece in _pieces(source):
+        pending = np.concatenate([pending, np.abs(piece / peak).ravel() ** 2])
+        while len(pending) >= _SUMMED_AT_ONCE:
+            total, pending = total + pending[:_SUMMED_AT_ONCE].sum(), pending[_SUMMED_AT_ONCE:]
+    return float((total + pending.sum()) / math.prod(source.shape))
+
+
 class Measured:
     """Draws at random from given matrices, (..., antennas, users).
 
     One factor scales the whole set, so differences between users and between matrices remain.
+    The matrices are read a piece at a time and kept as complex64, so a stack with three axes may
+    also be anything that has a shape and can be sliced, such as an h5py dataset.
     """
 
     def __init__(self, matrices: ArrayLike) -> None:
-        H = np.array(matrices, dtype=np.complex128, order="C")
-        if H.ndim < 2 or H.size == 0:
-            raise ValueError(f"channel matrices must be (..., antennas, users), not {H.shape}")
-        self.antennas: int = H.shape[-2]
-        self.users: int = H.shape[-1]
-        H = H.reshape(-1, self.antennas, self.users)
-        broken = np.flatnonzero(~np.isfinite(H).all(axis=(1, 2)))
-        if broken.size:
-            raise ValueError(
-                f"{broken.size} of {len(H)} channel matrices hold NaN or Inf, "
-                f"the first at index {broken[0]}; remove them"
-            )
-        if not H.any():
-            raise ValueError("the channel matrices are all zero")
-        H /= np.abs(H).max()  # First, so that the squares neither overflow nor vanish.
-        H /= np.sqrt(np.mean(np.abs(H) ** 2))
-        self.matrices: Array = H.astype(np.complex64)
+        source: Any = matrices if len(getattr(matrices, "shape", ())) == 3 else np.asarray(matrices)
+        shape = tuple(map(int, source.shape))
+        if len(shape) < 2 or 0 in shape:
+            raise ValueError(f"channel matrices must be (..., antennas, users), not {shape}")
+        require_memory(f"channel matrices of shape {shape}", 8 * math.prod(shape), "use fewer")
+        source = source[None] if len(shape) == 2 else source
+        self.antennas: int = shape[-2]
+        self.users: int = shape[-1]
+        peak = _peak(source)
+        rms = math.sqrt(_mean_power(source, peak))
+        self.matrices: Array = np.empty((math.prod(shape[:-2]), *shape[-2:]), np.complex64)
+        filled = 0
+        for piece in _pieces(source):
+            self.matrices[filled : filled + len(piece)] = piece / peak / rms
+            filled += len(piece)
 
     def __repr__(self) -> str:
         digest = hashlib.sha256(self.matrices.data).hexdigest()[:16]

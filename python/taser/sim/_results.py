@@ -9,19 +9,18 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .._output_files import StrPath, atomic_output
-from ._counts import Counts
+from ._counts import CODED_FIELDS, HARD_FIELDS, SOFT_FIELDS, Counts, Curve
 
 _FORMAT = "gr-taser-sweep"
-#: Raise it when the layout changes, or when a seed starts to give other vectors.
-_VERSION = 1
-
-#: One detector's counts by SNR in dB.
-Curve = dict[float, Counts]
+#: Raise it when the layout changes, or when a seed starts to give other vectors. Version 2 adds
+#: LLRs, codes, interference and a modulation for each user; a file without them is version 1.
+_VERSION = 2
+_REAL_FIELDS = ("information_sum", "information_squares")
 
 
 def write_csv(path: StrPath, rows: Iterable[Mapping[str, object]]) -> None:
@@ -29,14 +28,27 @@ def write_csv(path: StrPath, rows: Iterable[Mapping[str, object]]) -> None:
         is_formula = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
         return f"'{value}" if is_formula else value
 
+    records = [{column: inert(value) for column, value in row.items()} for row in rows]
     text = io.StringIO()
-    writer = csv.writer(text)
-    for index, row in enumerate(rows):
-        if index == 0:
-            writer.writerow(row)
-        writer.writerow(map(inert, row.values()))
+    writer = csv.DictWriter(text, list(dict.fromkeys(itertools.chain(*records))))
+    if records:
+        writer.writeheader()
+    writer.writerows(records)
     with atomic_output(path) as stream:
         stream.write(text.getvalue().encode())
+
+
+def _counts(point: Mapping[str, Any]) -> Counts:
+    names = list(HARD_FIELDS)
+    for optional in (SOFT_FIELDS, CODED_FIELDS):
+        names += optional if optional[0] in point else ()
+    for name in names:
+        value = point[name]
+        if not (
+            math.isfinite(value) if name in _REAL_FIELDS else type(value) is int and value >= 0
+        ):
+            raise ValueError(f"{name} cannot be {value}")
+    return Counts(**{name: point[name] for name in names})
 
 
 @dataclass
@@ -46,6 +58,10 @@ class Results:
     settings: dict[str, Any]
     curves: dict[str, Curve]
     complete: bool = False
+    #: What the detectors and the channel model depended on, by which a sweep knows them again.
+    _fingerprints: dict[str, dict[str, str | None]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat record for each point that has counts, as pandas.DataFrame takes them."""
@@ -57,19 +73,21 @@ class Results:
         ]
 
     def snr_at(self, detector: str, rate: float, metric: str = "ver") -> float | None:
-        """The SNR where the "ver" or "ber" curve first falls through `rate`, or None.
+        """The SNR where "ver", "ber" or "bler" first falls through `rate`, or None.
 
         It is interpolated on a logarithmic scale, between two points that both have errors.
+        For "information" it is where the curve rises through `rate`, on a linear scale.
         """
         points = [(snr, getattr(c, metric)) for snr, c in sorted(self.curves[detector].items())]
-        for (left, above), (right, below) in itertools.pairwise(points):
-            if above > rate >= below > 0:
-                return left + (right - left) * math.log(above / rate) / math.log(above / below)
+        for (left, first), (right, second) in itertools.pairwise(points):
+            if metric == "information" and first < rate <= second:
+                return float(left + (right - left) * (rate - first) / (second - first))
+            if metric != "information" and first > rate >= second > 0:
+                return left + (right - left) * math.log(first / rate) / math.log(first / second)
         return None
 
     def save(self, path: StrPath) -> None:
-        header = {"format": _FORMAT, "version": _VERSION, "complete": self.complete}
-        text = json.dumps(header | {"settings": self.settings, "points": self.rows()}, indent=1)
+        text = json.dumps(self._to_json(), indent=1)
         with atomic_output(path) as stream:
             stream.write(text.encode() + b"\n")
 
@@ -77,10 +95,26 @@ class Results:
         write_csv(path, self.rows())
 
     def plot(self, path: StrPath, title: str = "") -> None:
-        """Draws VER and BER against SNR. The name's ending picks the format."""
-        from ._plots import plot_error_rates
+        """Draws error rates and any information against SNR. The ending picks the format."""
+        from ._plots import plot_results
 
-        plot_error_rates(path, self.curves, title, per_block=bool(self.settings.get("slots")))
+        plot_results(path, self.curves, title, jed=bool(self.settings.get("slots")))
+
+    def _to_json(self) -> dict[str, Any]:
+        points = self.rows()
+        fits_first_version = (
+            not self.settings.keys() & {"code", "interference_db"}
+            and isinstance(self.settings.get("modulation", ""), str)
+            and not any("soft_bits" in point or "blocks" in point for point in points)
+        )
+        return {
+            "format": _FORMAT,
+            "version": 1 if fits_first_version else _VERSION,
+            "complete": self.complete,
+            "settings": self.settings,
+            "points": points,
+            "fingerprints": self._fingerprints,
+        }
 
     @classmethod
     def load(cls, path: StrPath) -> Results:
@@ -90,7 +124,7 @@ class Results:
                 raise KeyError("format")
             if content["version"] <= _VERSION:
                 return cls._from_json(content)
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ValueError(
                 f"{path} is not a sweep's results, or is damaged; choose another file name"
             ) from error
@@ -107,10 +141,9 @@ class Results:
             for name in settings["detectors"]
         }
         for point in content["points"]:
-            numbers = [point[field.name] for field in fields(Counts)]
-            if any(type(number) is not int or number < 0 for number in numbers):
-                raise ValueError("counts must be whole numbers")
             if point["snr_db"] not in settings["snr_db"]:
                 raise KeyError("snr_db")
-            curves[point["detector"]][point["snr_db"]] = Counts(*numbers)
-        return cls(settings, curves, content["complete"] is True)
+            curves[point["detector"]][point["snr_db"]] = _counts(point)
+        results = cls(settings, curves, content["complete"] is True)
+        results._fingerprints = {k: dict(v) for k, v in content.get("fingerprints", {}).items()}
+        return results

@@ -4,15 +4,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from .._arguments import modulation_names
 from .._symbols import orthogonal_pilots
 from ._channels import Array, Channel, complex_normal
-from ._constellation import constellation
+from ._constellation import Modulation, constellation, each_user, to_bits
+from ._limits import require_memory, whole
+
+_MOST_INTERFERERS = 64
+_STRONGEST_INTERFERER_DB = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,31 +28,71 @@ class Batch:
     H: Array
     #: (n, antennas). For JED (n, slots, antennas), the pilot slots first.
     y: Array
-    #: N0 per antenna.
+    #: N0 per antenna, without any interference.
     noise_var: float
-    modulation: str
+    #: One name, or a tuple with one for each user where they differ.
+    modulation: Modulation
     #: (pilot slots, users). Without JED there are no pilot slots.
     pilots: Array
     #: What a detector should return: (n, users), or for JED (n, data slots, users).
     sent: Array
     #: The channel that the symbols went through. Only bounds may look at this and at `sent`.
     true_H: Array
+    #: (n, antennas, antennas): the covariance of noise and interference. None for white noise.
+    noise_cov: Array | None = None
 
     def __post_init__(self) -> None:
-        for array in (self.H, self.y, self.pilots, self.sent, self.true_H):
-            array.flags.writeable = False
+        for array in (self.H, self.y, self.pilots, self.sent, self.true_H, self.noise_cov):
+            if array is not None:
+                array.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, rows: slice) -> Batch:
-        return replace(
-            self, H=self.H[rows], y=self.y[rows], sent=self.sent[rows], true_H=self.true_H[rows]
-        )
+        H, y, sent, true_H = self.H[rows], self.y[rows], self.sent[rows], self.true_H[rows]
+        noise_cov = None if self.noise_cov is None else self.noise_cov[rows]
+        return replace(self, H=H, y=y, sent=sent, true_H=true_H, noise_cov=noise_cov)
+
+    @property
+    def bits(self) -> Array:
+        """The bits of `sent` along a new last axis, as taser.detect_llr orders and pads them."""
+        return to_bits(self.sent, self.modulation)
 
 
-#: Returns estimates shaped as batch.sent, which are then rounded to the constellation.
+#: Returns estimates shaped as batch.sent, which are then rounded to the constellation, or LLRs
+#: shaped as batch.bits, which are log(P(1) / P(0)).
 Detector = Callable[[Batch], Any]
+
+
+def _modulation(given: str | Sequence[str], users: int) -> Modulation:
+    names = modulation_names(given)
+    if isinstance(names, str):
+        return names
+    if len(names) != users:
+        raise ValueError(f"there are {len(names)} modulations for {users} users; give one for each")
+    return names[0] if len(set(names)) == 1 else names
+
+
+def _interference(given: Sequence[float]) -> tuple[float, ...]:
+    levels = np.atleast_1d(given).astype(float)
+    usable = np.isfinite(levels) & (levels <= _STRONGEST_INTERFERER_DB)
+    if levels.ndim != 1 or len(levels) > _MOST_INTERFERERS or not usable.all():
+        raise ValueError(
+            f"interference_db must list up to {_MOST_INTERFERERS} interferers, each at most "
+            f"{_STRONGEST_INTERFERER_DB} dB above the noise, not {given}"
+        )
+    return tuple(levels.tolist())
+
+
+def _draw_symbols(
+    modulation: Modulation, shape: tuple[int, ...], rng: np.random.Generator
+) -> Array:
+    if isinstance(modulation, str):
+        points = constellation(modulation).points
+        return points[rng.integers(len(points), size=shape)]
+    columns = [rng.choice(own.points, shape[:-1]) for own in each_user(modulation, shape[-1])]
+    return np.stack(columns, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -61,63 +106,108 @@ class Uplink:
     "pilots" for that of least squares from one orthogonal pilot slot per user, N0 / users.
 
     slots makes it a JED uplink: H lasts for that many slots, the first `users` of them pilots.
+
+    modulation is one name, or one for each user.
+
+    interference_db colours the noise. Each value adds a Gaussian interferer that is so many dB
+    above the noise, on a Rayleigh channel of its own. The SNR does not count it.
     """
 
     channel: Channel
-    modulation: str = "qpsk"
+    modulation: str | Sequence[str] = "qpsk"
     _: KW_ONLY
     power_control: bool = False
     power_spread_db: float = 0.0
     estimation_error: float | Literal["pilots"] = 0.0
     slots: int | None = None
+    interference_db: Sequence[float] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "modulation", self.modulation.lower())
-        constellation(self.modulation)
-        error, users = self.estimation_error, self.channel.users
+        error, users = self.estimation_error, int(self.channel.users)
+        object.__setattr__(self, "modulation", _modulation(self.modulation, users))
+        object.__setattr__(self, "interference_db", _interference(self.interference_db))
         if error != "pilots" and (isinstance(error, str) or not 0 <= error < math.inf):
             raise ValueError(f'estimation_error must be a variance or "pilots", not {error!r}')
         if not 0 <= self.power_spread_db <= 200:
             raise ValueError(f"power_spread_db must be from 0 to 200, not {self.power_spread_db}")
-        if self.slots is not None and self.slots <= users:
+        if self.interference_db and (self.slots is not None or error == "pilots"):
+            raise ValueError(
+                "estimates from pilots assume white noise; leave out the interference, "
+                "or give a known channel or the estimation error as a number"
+            )
+        if self.slots is None:
+            return
+        object.__setattr__(self, "slots", whole("slots", self.slots, 0))
+        if self.slots <= users:
             raise ValueError(f"JED needs more slots than the {users} for pilots, not {self.slots}")
-        if self.slots is not None and error:
+        if error:
             raise ValueError("JED estimates the channel itself; leave out the estimation error")
 
     @property
     def pilots(self) -> Array:
         """Orthogonal columns of a DFT matrix. For one user that is taser.jed's default pilot."""
-        first = -1 if constellation(self.modulation).is_real else (-1 - 1j) / math.sqrt(2)
-        pilots = np.asarray(first * orthogonal_pilots(self.channel.users), np.complex64)
-        return pilots if self.slots else pilots[:0]
+        if not self.slots:
+            return np.empty((0, self.channel.users), np.complex64)
+        first = -1 if self.modulation == "bpsk" else (-1 - 1j) / math.sqrt(2)
+        return np.asarray(first * orthogonal_pilots(self.channel.users), np.complex64)
 
     def draw(self, count: int, snr_db: float, seed: Any = None) -> Batch:
         """`seed` is whatever numpy.random.default_rng takes. An infinite SNR means no noise.
 
         One seed gives the same channels, symbols and unscaled noise at every SNR.
         """
+        count = whole("count", count, 0)
         if not snr_db > -math.inf:
             raise ValueError(f"the SNR must be a number of dB, not {snr_db}")
+        self._require_room(count)
         rng = np.random.default_rng(seed)
-        users, pilots = self.channel.users, self.pilots
+        users, pilots = int(self.channel.users), self.pilots
+        modulation = _modulation(self.modulation, users)
         noise_var = users * 10 ** (-float(snr_db) / 10)
         H = self._draw_channels(count, rng)
-        points = constellation(self.modulation).points
-        data_slots = (self.slots or 1) - len(pilots)
-        sent = points[rng.integers(len(points), size=(count, data_slots, users))]
+        sent = _draw_symbols(modulation, (count, (self.slots or 1) - len(pilots), users), rng)
         symbols = np.concatenate([np.broadcast_to(pilots, (count, *pilots.shape)), sent], axis=1)
         y = symbols @ H.swapaxes(1, 2)
         y += math.sqrt(noise_var) * complex_normal(rng, y.shape)
         if self.slots:
             estimate = y[:, :users].swapaxes(1, 2) @ (pilots.conj() / users)
-            return Batch(estimate, y, noise_var, self.modulation, pilots, sent, H)
+            return Batch(estimate, y, noise_var, modulation, pilots, sent, H)
         error = noise_var / users if self.estimation_error == "pilots" else self.estimation_error
         estimate = H + math.sqrt(error) * complex_normal(rng, H.shape) if error else H
-        return Batch(estimate, y[:, 0], noise_var, self.modulation, pilots, sent[:, 0], H)
+        noise_cov = self._interfere(y, noise_var, rng)
+        return Batch(estimate, y[:, 0], noise_var, modulation, pilots, sent[:, 0], H, noise_cov)
+
+    @property
+    def _entries(self) -> int:
+        """About the largest array that one vector needs, here or in a baseline."""
+        antennas, users = int(self.channel.antennas), int(self.channel.users)
+        longest = max(antennas, users)
+        return longest * (self.slots or (longest if self.interference_db else users))
+
+    def _require_room(self, count: int) -> None:
+        antennas, users = int(self.channel.antennas), int(self.channel.users)
+        covariance = 2 * antennas**2 if self.interference_db else 0
+        entries = antennas * users + (antennas + users) * (self.slots or 1) + covariance
+        what = f"{count:,} vectors of {antennas}x{users}"
+        require_memory(what, 8 * count * entries, "take fewer at a time, or a smaller system")
 
     def _settings(self) -> dict[str, Any]:
         sizes = {"antennas": self.channel.antennas, "users": self.channel.users}
-        return sizes | vars(self) | {"channel": repr(self.channel)}
+        settings = sizes | vars(self) | {"channel": repr(self.channel)}
+        if not self.interference_db:
+            del settings["interference_db"]
+        return settings
+
+    def _interfere(self, y: Array, noise_var: float, rng: np.random.Generator) -> Array | None:
+        """Adds the interferers to y, (n, 1, antennas), and returns the noise's covariance."""
+        if not (self.interference_db and noise_var):
+            return None
+        count, _, antennas = y.shape
+        amplitudes = np.sqrt(noise_var * 10 ** (np.array(self.interference_db) / 10))
+        paths = amplitudes[:, None] * complex_normal(rng, (count, len(amplitudes), antennas))
+        y += complex_normal(rng, (count, 1, len(amplitudes))) @ paths
+        covariance: Array = paths.swapaxes(1, 2) @ paths.conj() + noise_var * np.eye(antennas)
+        return covariance
 
     def _draw_channels(self, count: int, rng: np.random.Generator) -> Array:
         H = self.channel.draw(count, rng)

@@ -19,6 +19,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ._limits import whole
+
+MOST_WORKERS = 1024
 _CONNECT_SECONDS = 10
 
 Job = Callable[[Any], Any]
@@ -37,7 +40,9 @@ def start_workers(
 ) -> AbstractContextManager[Workers]:
     if scheduler is not None:
         return _cluster(job, scheduler)
-    if count is None:
+    if count is not None:
+        count = whole("workers", count, 1, MOST_WORKERS)
+    else:
         has_affinity = hasattr(os, "sched_getaffinity")
         count = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     return _this_process(job) if count == 1 else _processes(job, count)

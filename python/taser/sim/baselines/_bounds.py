@@ -8,7 +8,7 @@ import numpy as np
 from ... import _arrays
 from .._channels import Array
 from .._uplink import Batch
-from ._model import times
+from ._model import times, whitened
 
 
 def _combine(H: Array, y: Array) -> Array:
@@ -22,6 +22,7 @@ def simo_bound(batch: Batch) -> Array:
     """Each user's detection with the true channel and all other users' signals removed."""
     if len(batch.pilots):
         raise ValueError("the SIMO bound is for MU-MIMO; for JED use perfect CSI")
+    batch = whitened(batch)
     noise = batch.y - times(batch.true_H, batch.sent)
     heard = batch.true_H.any(axis=1)
     estimates: Array = heard * batch.sent + _combine(batch.true_H, noise[:, None])[:, 0]

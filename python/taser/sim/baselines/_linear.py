@@ -6,15 +6,16 @@ from __future__ import annotations
 import numpy as np
 
 from .._channels import Array
-from .._constellation import constellation
+from .._constellation import most_bits
+from .._soft import gaussian_llr
 from .._uplink import Batch
 from ._model import (
     diagonal,
     floored,
+    iteration_count,
     linear_model,
     normal_equations,
     plus_diagonal,
-    require_count,
     times,
 )
 
@@ -37,7 +38,7 @@ def zero_forcing(batch: Batch) -> Array:
     return _solve(plus_diagonal(gram, floored(0, gram)), matched)
 
 
-def mmse_with_gain(batch: Batch) -> tuple[Array, Array]:
+def _mmse_with_gain(batch: Batch) -> tuple[Array, Array]:
     """MMSE estimates, and the factor by which each shrinks its own symbol."""
     gram, matched, loading = normal_equations(batch)
     inverse = np.linalg.inv(plus_diagonal(gram, loading))
@@ -46,16 +47,23 @@ def mmse_with_gain(batch: Batch) -> tuple[Array, Array]:
 
 def mmse(batch: Batch) -> Array:
     """Linear MMSE, unbiased where the modulation has more than one amplitude."""
-    if constellation(batch.modulation).bits > 2:
-        unbiased: Array = np.divide(*mmse_with_gain(batch))
+    if most_bits(batch.modulation) > 2:
+        unbiased: Array = np.divide(*_mmse_with_gain(batch))
         return unbiased
     gram, matched, loading = normal_equations(batch)
     return _solve(plus_diagonal(gram, loading), matched)
 
 
+def mmse_llr(batch: Batch) -> Array:
+    """LLRs that take the error of the unbiased linear MMSE estimate as Gaussian."""
+    shrunk, gain = _mmse_with_gain(batch)
+    variance = np.maximum(1 / gain - 1, 1e-12) * (1 if np.iscomplexobj(shrunk) else 2)
+    return gaussian_llr(shrunk / gain, variance, batch.modulation)
+
+
 def cgls(batch: Batch, iterations: int = 3) -> Array:
     """Conjugate gradients on the MMSE equations, from zero."""
-    require_count("iterations", iterations)
+    iterations = iteration_count(iterations)
 
     def inner(a: Array, b: Array) -> Array:
         product: Array = (a.conj() * b).real.sum(axis=1, keepdims=True)
@@ -81,14 +89,14 @@ def _neumann_series(gram: Array, matched: Array, loading: Array, terms: int) -> 
 
 def neumann(batch: Batch, iterations: int = 3) -> Array:
     """The MMSE inverse as that many terms of its Neumann series about the diagonal."""
-    require_count("iterations", iterations)
+    iterations = iteration_count(iterations)
     gram, matched, loading = normal_equations(batch)
     return _unbiased(_neumann_series(gram, matched, loading, iterations), diagonal(gram), loading)
 
 
 def gauss_seidel(batch: Batch, iterations: int = 3) -> Array:
     """Gauss-Seidel sweeps on the MMSE equations, from two terms of the Neumann series."""
-    require_count("iterations", iterations)
+    iterations = iteration_count(iterations)
     gram, matched, loading = normal_equations(batch)
     x, loaded = _neumann_series(gram, matched, loading, 2), plus_diagonal(gram, loading)
     for user in list(range(x.shape[1])) * iterations:
@@ -99,7 +107,7 @@ def gauss_seidel(batch: Batch, iterations: int = 3) -> Array:
 
 def ocd(batch: Batch, iterations: int = 3) -> Array:
     """Optimised coordinate descent on the MMSE cost: it tracks y - Hx and forms no Gram matrix."""
-    require_count("iterations", iterations)
+    iterations = iteration_count(iterations)
     H, residual, noise_var = linear_model(batch)
     energy = np.sum(np.abs(H) ** 2, axis=1)
     x = np.zeros(energy.shape, H.dtype)

@@ -20,10 +20,10 @@ def sdr(batch: Batch) -> Array:
     The result is the signs of the leading eigenvector of S. Needs cvxopt, and BPSK or QPSK.
     """
     problem = Quadratic.of(batch)
-    if len(problem.levels) != 2:
-        raise ValueError(f"exact SDR needs bpsk or qpsk, not {batch.modulation}")
+    if batch.modulation not in ("bpsk", "qpsk"):
+        raise ValueError(f"exact SDR needs bpsk or qpsk for all users, not {batch.modulation}")
     cvxopt = _import_cvxopt()
-    amplitude = problem.levels[-1]
+    amplitude = problem.levels[0, -1]
     T = np.pad(problem.G, ((0, 0), (0, 1), (0, 1)))
     T[:, -1, :-1] = T[:, :-1, -1] = -problem.z / amplitude
     T /= np.abs(T).max(axis=(1, 2), keepdims=True) + 1e-300

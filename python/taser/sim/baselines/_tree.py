@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._channels import Array
+from .._limits import whole
 from .._uplink import Batch
-from ._model import Quadratic, diagonal, floored, plus_diagonal, require_count
+from ._model import Quadratic, diagonal, floored, plus_diagonal
 
 _NODES_AT_ONCE = 2048
+#: K-best holds a value for each variable of each node, and at most this many at a time.
+_VALUES_AT_ONCE = 1 << 24
 
 
 class _Nodes(NamedTuple):
@@ -31,13 +34,17 @@ class _Tree:
     loading's effect, so every leaf keeps its cost up to a constant.
     """
 
-    def __init__(self, G: Array, z: Array, levels: Array, loading: Array) -> None:
+    def __init__(self, problem: Quadratic, loading: Array, order: Array) -> None:
+        """`order` is (problems, variables): which of the problem's variables stands where."""
+        each = np.arange(len(order))[:, None]
+        G = problem.G[each[..., None], order[:, :, None], order[:, None, :]]
         lower = np.linalg.cholesky(plus_diagonal(G, loading))
         self.R = np.ascontiguousarray(lower.swapaxes(1, 2))
-        self.q = np.linalg.solve(lower, z[..., None])[..., 0]
-        self.levels = levels
-        self.penalty = loading * (levels[-1] ** 2 - levels**2)
-        self.count, self.size = z.shape
+        self.q = np.linalg.solve(lower, problem.z[each, order, None])[..., 0]
+        self.levels = problem.levels[order]
+        inward = self.levels[..., -1:] ** 2 - self.levels**2
+        self.penalty = loading[..., None] * inward + problem.barrier[order]
+        self.count, self.size = order.shape
 
     def roots(self) -> _Nodes:
         return _Nodes(np.arange(self.count), np.empty((self.count, 0)), np.zeros(self.count))
@@ -46,15 +53,17 @@ class _Tree:
         variable = self.size - 1 - nodes.tail.shape[1]
         row = self.R[nodes.problem, variable, variable:]
         rest = self.q[nodes.problem, variable] - np.einsum("nk,nk->n", row[:, 1:], nodes.tail)
-        growth = (rest[:, None] - row[:, :1] * self.levels) ** 2 + self.penalty[nodes.problem]
+        levels, penalty = (table[nodes.problem, variable] for table in (self.levels, self.penalty))
+        growth = (rest[:, None] - row[:, :1] * levels) ** 2 + penalty
         costs: Array = nodes.cost[:, None] + growth
         return costs
 
     def children(self, nodes: _Nodes, costs: Array, chosen: Array) -> _Nodes:
         """`chosen` indexes the flattened child costs."""
-        parent, level = np.divmod(chosen, len(self.levels))
-        tail = np.column_stack([self.levels[level], nodes.tail[parent]])
-        return _Nodes(nodes.problem[parent], tail, costs.ravel()[chosen])
+        parent, level = np.divmod(chosen, self.levels.shape[-1])
+        problem, variable = nodes.problem[parent], self.size - 1 - nodes.tail.shape[1]
+        tail = np.column_stack([self.levels[problem, variable, level], nodes.tail[parent]])
+        return _Nodes(problem, tail, costs.ravel()[chosen])
 
     def beam_search(self, width: int) -> _Nodes:
         """Each problem's best leaf when only `width` nodes survive at each depth."""
@@ -87,14 +96,23 @@ class _Tree:
 def beam_solution(problem: Quadratic, width: int) -> Array:
     antennas, users = problem.batch.H.shape[1:]
     loading = floored(problem.batch.noise_var * (users > antennas), problem.G)
-    return _Tree(problem.G, problem.z, problem.levels, loading).beam_search(width).tail
+    in_order = np.broadcast_to(np.arange(problem.z.shape[1]), problem.z.shape)
+    return _Tree(problem, loading, in_order).beam_search(width).tail
 
 
 def k_best(batch: Batch, k: int = 5) -> Array:
-    """Breadth-first search of the real-valued tree that keeps k nodes, with no ordering."""
-    require_count("k", k)
-    problem = Quadratic.of(batch)
-    return problem.to_symbols(beam_solution(problem, k))
+    """Breadth-first search of the real-valued tree that keeps k nodes, with no ordering.
+
+    k times the number of real variables may be 2^24 at most, unless the tree is narrower than k.
+    """
+    variables, levels = Quadratic.of(batch[:1]).levels.shape
+    width = min(whole("k", k, 1), levels ** (variables - 1))
+    if width * variables > _VALUES_AT_ONCE:
+        limit = _VALUES_AT_ONCE // variables
+        raise ValueError(f"k must be at most {limit:,} for this system, not {k:,}")
+    step = _VALUES_AT_ONCE // (width * variables)
+    problems = (Quadratic.of(batch[start : start + step]) for start in range(0, len(batch), step))
+    return np.concatenate([part.to_symbols(beam_solution(part, width)) for part in problems])
 
 
 def ml(batch: Batch) -> Array:
@@ -106,8 +124,6 @@ def ml(batch: Batch) -> Array:
     loading = floored(0 if len(batch.pilots) else batch.noise_var, problem.G)
     # The most reliable variables go last, nearest to the root.
     order = np.argsort(-diagonal(np.linalg.inv(plus_diagonal(problem.G, loading))), axis=1)
-    each = np.arange(len(order))[:, None]
-    G = problem.G[each[..., None], order[:, :, None], order[:, None, :]]
     x = np.empty_like(problem.z)
-    x[each, order] = _Tree(G, problem.z[each, order], problem.levels, loading).sphere_search()
+    np.put_along_axis(x, order, _Tree(problem, loading, order).sphere_search(), axis=1)
     return problem.to_symbols(x)

@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Hands out a sweep's batches and adds up their counts."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple
+
+from ._counts import Counts
+from ._results import Results
+from ._workers import Workers
+
+
+class Task(NamedTuple):
+    snr_db: float
+    batch: int
+    detectors: list[str]
+
+
+class Schedule:
+    """Brings the named detectors' points to the ends that the results' settings give.
+
+    Counts are added in the order of the batches, and those beyond a point's end are dropped, so
+    neither the workers nor an interruption can change the result.
+    """
+
+    def __init__(self, results: Results, names: Sequence[str]) -> None:
+        self._results = results
+        self._names = names
+        self._snr_db: list[float] = results.settings["snr_db"]
+        self._caps: dict[str, int] = results.settings["max_vectors"]
+        self._batch_size: int = results.settings["batch_size"]
+        self._running: dict[Future[dict[str, Counts]], Task] = {}
+        self._arrived: dict[tuple[str, float, int], Counts] = {}
+        self._next_batch = dict.fromkeys(self._snr_db, 0)
+        self._update_completeness()
+
+    @property
+    def is_done(self) -> bool:
+        return not any(map(self._unfinished, self._snr_db))
+
+    def advance(self, workers: Workers) -> str:
+        """Waits a second at most for batches to finish, and returns a remark for the user."""
+        capacity = workers.capacity()
+        while len(self._running) < capacity and (task := self._next_task()):
+            self._running[workers.submit(task)] = task
+            self._next_batch[task.snr_db] = task.batch + 1
+        if self._running:
+            for future in wait(self._running, timeout=1, return_when=FIRST_COMPLETED).done:
+                self._add(self._running.pop(future), future.result())
+        elif not capacity:
+            time.sleep(1)
+        self._update_completeness()
+        return "" if capacity else "waiting for workers"
+
+    def share_done(self) -> float:
+        shares = [self._share(name, snr) for name in self._names for snr in self._snr_db]
+        return sum(shares) / len(shares)
+
+    def _update_completeness(self) -> None:
+        """The results may also hold detectors that this run leaves as they are."""
+        points = ((name, snr) for name in self._results.curves for snr in self._snr_db)
+        self._results.complete = all(self._share(*point) == 1 for point in points)
+
+    def _share(self, name: str, snr: float) -> float:
+        counts = self._results.curves[name][snr]
+        errors = counts.block_errors if counts.blocks else counts.vector_errors
+        of_errors = errors / (self._results.settings["errors"] or math.inf)
+        return float(min(1.0, max(of_errors, counts.vectors / self._caps[name])))
+
+    def _unfinished(self, snr: float) -> list[str]:
+        return [name for name in self._names if self._share(name, snr) < 1]
+
+    def _batches_added(self, name: str, snr: float) -> int:
+        return self._results.curves[name][snr].vectors // self._batch_size
+
+    def _next_task(self) -> Task | None:
+        """Prefers the SNR with the fewest batches under way, as later ones may prove needless."""
+        under_way = [task.snr_db for task in self._running.values()]
+        for snr in sorted(self._snr_db, key=under_way.count):
+            wanted = {
+                name: batch
+                for name in self._unfinished(snr)
+                if (batch := max(self._next_batch[snr], self._batches_added(name, snr)))
+                * self._batch_size
+                < self._caps[name]
+            }
+            if wanted:
+                first = min(wanted.values())
+                return Task(snr, first, [name for name in wanted if wanted[name] == first])
+        return None
+
+    def _add(self, task: Task, counts_by_name: dict[str, Counts]) -> None:
+        snr = task.snr_db
+        for name, counts in counts_by_name.items():
+            self._arrived[name, snr, task.batch] = counts
+            while self._share(name, snr) < 1 and (
+                due := self._arrived.pop((name, snr, self._batches_added(name, snr)), None)
+            ):
+                self._results.curves[name][snr] += due

@@ -1,0 +1,188 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import collections
+import contextlib
+import dataclasses
+import functools
+import json
+import subprocess
+import sys
+import threading
+import types
+
+import numpy as np
+import pytest
+from gnuradio.taser import sim
+from gnuradio.taser.sim import baselines
+from gnuradio.taser.sim._fingerprint import fingerprint
+
+UPLINK = sim.Uplink(sim.Rayleigh(4, 4))
+
+
+def sweep(**detectors):
+    return sim.Sweep(UPLINK, [4, 12], detectors, errors=150, max_vectors=1100)
+
+
+def defined(source, value):
+    names = {"np": np, "functools": functools, "dataclasses": dataclasses, "types": types}
+    names |= {"collections": collections, "threading": threading, "__name__": "notebook"}
+    exec(source.replace("VALUE", str(value)), names)
+    return names["detect"]
+
+
+PLACES = {
+    "constant": "def detect(b): return VALUE * b.sent",
+    "closure": "detect = (lambda k: lambda b: k * b.sent)(VALUE)",
+    "default": "def detect(b, k=VALUE): return k * b.sent",
+    "keyword default": "def detect(b, *, k=VALUE): return k * b.sent",
+    "global": "K = VALUE\ndef detect(b): return K * b.sent",
+    "global in a comprehension": "K = VALUE\ndef detect(b): return [K * s for s in b.sent]",
+    "helper": "def gain(): return VALUE\ndef detect(b): return gain() * b.sent",
+    "recursion": "def f(n): return f(n - 1) if n else VALUE\ndetect = lambda b: f(1) * b.sent",
+    "function's attribute": "def detect(b): return detect.k * b.sent\ndetect.k = VALUE",
+    "middle of an array": "w = np.ones(9999); w[5000] = VALUE\n"
+    "detect = functools.partial(lambda b, w: w[5000] * b.sent, w=w)",
+    "positional argument": "detect = functools.partial(lambda k, b: k * b.sent, VALUE)",
+    "deep dictionary": "c = {'a': {'b': {'c': {'d': {'e': {'f': [{3: VALUE}]}}}}}}\n"
+    "def detect(b): return c and b.sent",
+    "OrderedDict": "c = collections.OrderedDict(k=VALUE)\ndetect = lambda b: c['k'] * b.sent",
+    "choice": "T = [lambda: 0, lambda: 1, lambda: -1]; c = [[T[VALUE]]]\n"
+    "def detect(b): return T and c[0][0]() * b.sent",
+    "set": "c = {'x', 'VALUE'}\ndef detect(b): return c and b.sent",
+    "namespace": "c = types.SimpleNamespace(k=VALUE)\ndef detect(b): return c.k * b.sent",
+    "module": "c = types.ModuleType('c'); c.k = VALUE\ndef detect(b): return c.k * b.sent",
+    "cached helper": "@functools.cache\ndef k(): return VALUE\ndef detect(b): return k() * b.sent",
+    "vectorised helper": "k = np.vectorize(lambda x: VALUE * x)\ndetect = lambda b: k(b.sent)",
+    "attribute": "class D:\n def __call__(s, b): return s.k * b.sent\n"
+    "detect = D(); detect.k = VALUE; detect.lock = threading.Lock(); detect.me = detect",
+    "slot": "class D:\n __slots__ = 'k',\n def __call__(s, b): return s.k * b.sent\n"
+    "detect = D(); detect.k = VALUE",
+    "method": "class D:\n def go(s, b): return s.k * b.sent\nd = D(); d.k = VALUE\ndetect = d.go",
+    "base class": "class B:\n k = VALUE\nclass D(B):\n def __call__(s, b): return s.k * b.sent\n"
+    "detect = D()",
+    "property": "class D:\n k = property(lambda s: VALUE)\n"
+    " def __call__(s, b): return s.k * b.sent\ndetect = D()",
+    "static method": "class D:\n k = staticmethod(lambda: VALUE)\n"
+    " def __call__(s, b): return s.k() * b.sent\ndetect = D()",
+    "constructor": "class D:\n def __init__(s): s.k = VALUE\ndetect = lambda b: D().k * b.sent",
+}
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_a_change_is_refused_wherever_it_hides_and_a_copy_resumes(place, tmp_path):
+    path = tmp_path / "r.json"
+    results = sweep(mine=defined(PLACES[place], 1)).run(path, workers=1)
+    written = path.read_text()
+    assert sweep(mine=defined(PLACES[place], 1)).run(path, workers=1) == results
+    with pytest.raises(ValueError, match="r.json .* detector mine has changed"):
+        sweep(mine=defined(PLACES[place], -1)).run(path, workers=1)
+    assert path.read_text() == written
+
+
+def test_another_process_finds_the_same_fingerprints():
+    program = (
+        "import json, runpy, sys; test = runpy.run_path(sys.argv[1]); print(json.dumps("
+        "[test['fingerprint'](test['defined'](source, 1)) for source in test['PLACES'].values()]))"
+    )
+    printed = subprocess.run([sys.executable, "-c", program, __file__], capture_output=True).stdout
+    assert json.loads(printed) == [fingerprint(defined(source, 1)) for source in PLACES.values()]
+
+
+def test_an_edit_of_a_module_that_the_detector_imports_as_it_runs_is_seen(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    detector, found = defined("def detect(b):\n import late_helper", 0), []
+    for text in ("K = 1", "K = 2"):
+        (tmp_path / "late_helper.py").write_text(text)
+        found.append(fingerprint(detector))
+    assert found[0] != found[1]
+
+
+def test_a_changed_channel_model_is_refused_though_its_repr_is_the_same(tmp_path):
+    class Scaled:
+        antennas = users = 4
+        gain = 1
+
+        def draw(self, count, rng):
+            return self.gain * UPLINK.channel.draw(count, rng)
+
+    def run():
+        study = dataclasses.replace(sweep(a=baselines.mmse), uplink=sim.Uplink(Scaled()))
+        return study.run(tmp_path / "r.json", workers=1)
+
+    assert run() == run()
+    Scaled.gain = 2
+    with pytest.raises(ValueError, match=r"channel has changed \(gain\)"):
+        run()
+
+
+class Counting:
+    def __init__(self):
+        self.calls, self.cache, self.sign = 0, {}, 1
+
+    def __call__(self, batch):
+        self.calls += 1
+        self.cache[batch.noise_var] = True
+        return self.sign * baselines.mmse(batch)
+
+
+def test_what_a_detector_changes_by_running_is_no_setting(tmp_path):
+    path, detector = tmp_path / "r.json", Counting()
+    results = sweep(mine=detector).run(path, workers=1)
+    assert sweep(mine=detector).run(path) == sweep(mine=Counting()).run(path) == results
+    detector.sign = -1
+    with pytest.raises(ValueError, match=r"changed \(sign\)"):
+        sweep(mine=detector).run(path)
+    assert sweep(mine=detector).run(path, assume_unchanged=True).curves == results.curves
+
+
+@pytest.mark.parametrize("stop_at", [0.4, 2])
+def test_a_detector_joins_a_sweep_and_nothing_is_computed_twice(tmp_path, stop_at):
+    def interrupt(share, remark):
+        if share > stop_at:
+            raise InterruptedError
+
+    path, first, unbroken = tmp_path / "r.json", Counting(), Counting()
+    together = sweep(first=unbroken, ml=baselines.ml).run(workers=1)
+    with pytest.raises(InterruptedError) if stop_at < 1 else contextlib.nullcontext():
+        sweep(first=first).run(path, workers=1, progress=interrupt)
+    assert sweep(first=first, ml=baselines.ml).run(path, workers=1) == together
+    assert sim.Results.load(path) == together
+    assert first.calls == unbroken.calls
+
+
+def test_detectors_that_only_the_file_has_are_kept_as_they_are(tmp_path):
+    def interrupt(share, remark):
+        raise InterruptedError
+
+    path = tmp_path / "r.json"
+    with pytest.raises(InterruptedError):
+        sweep(mmse=baselines.mmse).run(path, workers=1, progress=interrupt)
+    begun = sim.Results.load(path).curves["mmse"]
+    results = sweep(ml=baselines.ml).run(path, workers=1)
+    assert results.curves["mmse"] == begun and not results.complete
+    assert sweep(mmse=baselines.mmse).run(path, workers=1).complete
+
+
+def test_a_file_without_fingerprints_is_tested_against_a_batch(tmp_path):
+    path, detector = tmp_path / "r.json", Counting()
+    results = sweep(mine=detector).run(path, workers=1)
+    content = json.loads(path.read_text())
+    del content["fingerprints"]
+    path.write_text(json.dumps(content))
+    detector.sign = -1
+    with pytest.raises(ValueError, match="mine has changed, for its VER"):
+        sweep(mine=detector).run(path, workers=1)
+    assert json.loads(path.read_text()) == content
+    with pytest.warns(UserWarning, match="taken as unchanged"):
+        assert sweep(mine=Counting()).run(path, workers=1) == results
+    assert json.loads(path.read_text())["fingerprints"]
+
+
+def test_a_sweep_does_not_write_over_what_another_adds_meanwhile(tmp_path):
+    path = tmp_path / "r.json"
+
+    def add_another(share, remark):
+        sweep(ml=baselines.ml).run(path, workers=1)
+
+    with pytest.raises(RuntimeError, match="another program has written"):
+        sweep(mmse=baselines.mmse).run(path, workers=1, progress=add_another)
+    assert sim.Results.load(path) == sweep(ml=baselines.ml).run(workers=1)
