@@ -13,7 +13,14 @@ from .._output_files import check_output
 from ..sim._results import write_csv
 from . import paper_figures
 from .detector_specs import parse_detector
-from .paper_figures import APPROXIMATE_LINEAR, JED, SHORT_RUNS, SQUARE, TRADE_OFF_ITERATIONS
+from .paper_figures import (
+    APPROXIMATE_LINEAR,
+    JED,
+    SHORT_RUNS,
+    SOLVERS,
+    SQUARE,
+    TRADE_OFF_ITERATIONS,
+)
 from .program import UserError, warn
 
 _MIMO_SNR_DB = {
@@ -33,7 +40,6 @@ _TRADE_OFF_SNR_DB = {
     ("64x32", "bpsk"): (4, 5, 6, 7, 9, 12, 15),
     ("64x32", "qpsk"): (7, 8, 9, 10, 12, 15, 18),
 }
-_TASER = ("triangular", "fixed", "lowrank")
 
 
 @dataclass(frozen=True)
@@ -70,9 +76,9 @@ def _parts(effort: _Effort, with_sdr: bool) -> Iterator[_Part]:
     systems = _MIMO_SNR_DB | {(JED, modulation): snr for modulation, snr in _JED_SNR_DB.items()}
     for (system, modulation), snr_db in systems.items():
         if system == JED:
-            detectors = ["perfect-csi", "pilot-only", "ml", *_TASER]
+            detectors = ["perfect-csi", "pilot-only", "ml", *SOLVERS]
         else:
-            detectors = ["simo-bound", "mmse", "k-best", "ml", *_TASER]
+            detectors = ["simo-bound", "mmse", "k-best", "ml", *SOLVERS]
             detectors += APPROXIMATE_LINEAR if modulation == "qpsk" else ()
         if (system, modulation) == (SQUARE, "qpsk"):
             detectors.remove("ml")

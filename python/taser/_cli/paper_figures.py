@@ -16,6 +16,8 @@ Studies = dict[tuple[str, str], sim.Results]
 
 SQUARE = "32x32"
 JED = "jed"
+#: The paper's TASER in float and in fixed point, and this project's own method.
+SOLVERS = ("triangular", "fixed", "lowrank")
 APPROXIMATE_LINEAR = ("cgls", "neumann", "ocd", "gauss-seidel")
 TRADE_OFF_ITERATIONS = (2, 3, 4, 6, 10, 15, 20, 40)
 #: For 128x8: the setting of the paper's Table III, and a step at the edge of its Proposition 1.
@@ -25,9 +27,8 @@ FILE_NAMES = ("ver.png", "linear.png", "trade-off.png", "jed.png")
 _MODULATIONS = ("bpsk", "qpsk")
 _MIMO_SYSTEMS = ("128x8", "64x16", SQUARE)
 _TRADE_OFF_SYSTEMS = ("64x32", SQUARE)
-_TASER = ("triangular", "fixed", "lowrank")
-_MIMO_DETECTORS = ("simo-bound", "mmse", "k-best", "ml", "sdr", *_TASER)
-_JED_DETECTORS = ("perfect-csi", "pilot-only", "ml", "sdr", *_TASER)
+_MIMO_DETECTORS = ("simo-bound", "mmse", "k-best", "ml", "sdr", *SOLVERS)
+_JED_DETECTORS = ("perfect-csi", "pilot-only", "ml", "sdr", *SOLVERS)
 _TARGET = 0.01
 #: The paper's Table II, for a Virtex-7. No board that this project builds for holds these sizes.
 _CLOCK_MHZ = {33: 208, 65: 111}
