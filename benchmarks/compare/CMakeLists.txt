@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # The C++ contenders, as libraries that native.py loads.
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(itpp REQUIRED IMPORTED_TARGET itpp)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gnuradio import taser
 
-from . import cases, errors, jed, native, plot, soft, speed, streams
+from . import cases, errors, iterative, jed, native, plot, shared, soft, speed, threads
 from .sionna_peers import Sionna, Worker
 from .study import Study
 
@@ -30,6 +30,7 @@ RATES: dict[str, Section] = {
     "curves": errors.curves,
     "information": soft.mutual_information,
     "coded": soft.coded,
+    "iterative": iterative.gain,
     "jed": jed.single_user,
     "multiuser": jed.multi_user,
 }
@@ -37,8 +38,9 @@ TIMES: dict[str, Section] = {
     "peers": speed.peers,
     "cases": speed.other_cases,
     "soft": soft.soft_time,
-    "shared": streams.shared_channels,
-    "threads": streams.threads,
+    "shared-soft": shared.soft_output,
+    "shared-hard": shared.hard_output,
+    "threads": threads.speed_up,
     "kernel": kernel,
 }
 SECTIONS = RATES | TIMES

@@ -17,6 +17,10 @@ from scipy.io import loadmat
 
 CHUNK = 2000
 _MODULATION_NAMES = {"bpsk": "BPSK", "qpsk": "QPSK", "16qam": "16-QAM"}
+_TR38901 = {"38.901 UMi": "umi", "38.901 UMa": "uma"}
+_TEST_DATA = Path(__file__).parents[2] / "tests" / "data"
+#: The OFDM symbols of an LTE subframe or an NR slot, over which a subcarrier's channel holds.
+SHARING = 14
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,12 @@ class Case:
             channel = sim.Rayleigh(self.antennas, self.users)
         elif self.channel == "correlated":
             channel = sim.Correlated(self.antennas, self.users, receive=0.7, transmit=0.7)
+        elif self.channel in _TR38901:
+            name = f"{_TR38901[self.channel]}_{self.antennas}x{self.users}.npy"
+            channel = sim.Measured(np.load(_TEST_DATA / name))
         else:
             channel = sim.Measured(_ray_traced()[:, :, : self.users])
-        levelled = self.channel == "ray-traced"
+        levelled = self.channel in ("ray-traced", *_TR38901)
         return sim.Uplink(channel, self.modulation, power_control=levelled, slots=slots)
 
     def chunks(self, count: int, slots: int | None = None) -> Iterator[sim.Batch]:
@@ -68,6 +75,20 @@ class Case:
             for field in ("H", "y", "sent", "true_H")
         )
         return replace(chunks[0], H=H, y=y, sent=sent, true_H=true_H)
+
+    def shared(self, channels: int) -> sim.Batch:
+        """Known channels with `SHARING` vectors each: y is (channels, SHARING, antennas)."""
+        seed = zlib.crc32(self.system.encode())
+        drawn = self.uplink(self.users + SHARING).draw(channels, self.snr_db, seed)
+        data = drawn.y[:, self.users :].copy()
+        return replace(drawn, H=drawn.true_H, y=data, pilots=drawn.pilots[:0])
+
+
+def one_by_one(shared: sim.Batch) -> sim.Batch:
+    """The same vectors, each with its own copy of its channel."""
+    H = np.repeat(shared.H, shared.y.shape[1], axis=0)
+    y, sent = (array.reshape(len(H), -1) for array in (shared.y, shared.sent))
+    return replace(shared, H=H, true_H=H, y=y, sent=sent)
 
 
 def ray_traced_file() -> Path | None:
@@ -100,4 +121,14 @@ POWER_SPREAD = [
 QAM = [
     Case(antennas, users, snr_db, "16qam", vectors=4000)
     for antennas, users, snr_db in ((64, 16, 12), (32, 16, 16), (32, 32, 21))
+]
+#: Where a code of rate 1/2 to 5/6 works.
+CODED = [
+    Case(32, 32, 5),
+    Case(64, 16, 5, "16qam"),
+    Case(32, 16, 10, "16qam"),
+    Case(64, 16, 8, "16qam", "38.901 UMi"),
+    Case(32, 16, 5, channel="38.901 UMa"),
+    Case(16, 16, 10, channel="ray-traced"),
+    Case(16, 8, 12, "16qam", "ray-traced"),
 ]

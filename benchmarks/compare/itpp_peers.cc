@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// IT++'s sphere decoder for BPSK and QPSK, and its convolutional code for the coded comparison.
+// IT++'s sphere decoder for BPSK and QPSK.
 #include "job.h"
 
-#include <itpp/comm/convcode.h>
 #include <itpp/comm/modulator_nd.h>
 
 #include <cmath>
@@ -37,38 +36,4 @@ extern "C" void itpp_sphere(const job* work, int /*variant*/)
         for (int user = 0; user < users; ++user)
             symbols[user] = level * sample(x(user), axes == 2 ? x(users + user) : 0);
     });
-}
-
-namespace
-{
-
-constexpr int tail_bits = 6;
-
-itpp::Convolutional_Code half_rate_code()
-{
-    itpp::Convolutional_Code code;
-    code.set_generator_polynomials(itpp::ivec("0133 0171"), tail_bits + 1);
-    return code;
-}
-
-} // namespace
-
-/*!
- * Counts the blocks that Viterbi decoding gets wrong. \p agreement is [blocks][length]: each LLR,
- * signed so that positive favours the bit that was sent. Any sent bits are a codeword under some
- * scrambler, so this decodes a fixed codeword behind that scrambler.
- */
-extern "C" int itpp_block_errors(const double* agreement, int blocks, int length)
-{
-    auto code = half_rate_code();
-    itpp::bvec message(length / 2 - tail_bits);
-    for (int bit = 0; bit < message.size(); ++bit)
-        message(bit) = bit * bit % 7 % 2;
-    const itpp::vec signs = 1.0 - 2.0 * itpp::to_vec(code.encode_tail(message));
-    int errors = 0;
-    for (long block = 0; block < blocks; ++block) {
-        const itpp::vec received(agreement + block * length, length);
-        errors += code.decode_tail(itpp::elem_mult(signs, received)) != message;
-    }
-    return errors;
 }

@@ -15,6 +15,7 @@ struct job {
     const std::complex<float>* H; //!< [channels][antennas][users]
     const std::complex<float>* y; //!< [channels][vectors_per_channel][antennas]
     std::complex<float>* symbols; //!< [channels][vectors_per_channel][users]
+    float* gains;                 //!< [channels][users], for the detectors that find them
     double* seconds;              //!< [channels]; null spares the cost of the clock
 };
 

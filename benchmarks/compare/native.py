@@ -18,14 +18,13 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 BUILD = Path(sys.prefix, "build", "benchmarks")
-_BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4}
 
 
 class _Job(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_int) for name in ("channels", "per", "antennas", "users", "bits")),
         ("noise_var", ctypes.c_float),
-        *((name, ctypes.c_void_p) for name in ("H", "y", "symbols", "seconds")),
+        *((name, ctypes.c_void_p) for name in ("H", "y", "symbols", "gains", "seconds")),
     ]
 
 
@@ -41,24 +40,34 @@ def _shared_zeros(shape: tuple[int, ...], dtype: type) -> Array:
     return array.reshape(shape)
 
 
+class Call:
+    """A C++ function with its arrays in place, so that a clock around it sees no set-up of ours."""
+
+    def __init__(
+        self, library: str, function: str, batch: sim.Batch, variant: int, *, timed: bool = False
+    ) -> None:
+        H, y = (np.ascontiguousarray(array, np.complex64) for array in (batch.H, batch.y))
+        channels, antennas, users = H.shape
+        self.symbols = _shared_zeros((*y.shape[:-1], users), np.complex64)
+        self.gains = _shared_zeros((channels, users), np.float32)
+        self.seconds = _shared_zeros((channels,), np.float64)
+        self._arrays = (H, y, self.symbols, self.gains, self.seconds)
+        sizes = (channels, y[0].size // antennas, antennas, users, batch[:1].bits.shape[-1])
+        job = _Job(*sizes, batch.noise_var, *(array.ctypes.data for array in self._arrays))
+        job.seconds = job.seconds if timed else None
+        self._function = getattr(_library(library), function)
+        self._arguments = (ctypes.byref(job), variant)
+
+    def __call__(self) -> None:
+        self._function(*self._arguments)
+
+
 def run(
-    library: str,
-    function: str,
-    batch: sim.Batch,
-    variant: int,
-    time_cap: float | None = None,
-    *,
-    timed: bool = True,
+    library: str, function: str, batch: sim.Batch, variant: int, time_cap: float | None = None
 ) -> tuple[Array, Array]:
     """Returns the symbols and each channel's seconds; with a cap, of those finished by then."""
-    H, y = (np.ascontiguousarray(array, np.complex64) for array in (batch.H, batch.y))
-    channels, antennas, users = H.shape
-    symbols = _shared_zeros((*y.shape[:-1], users), np.complex64)
-    seconds = _shared_zeros((channels,), np.float64)
-    sizes = (channels, y[0].size // antennas, antennas, users, _BITS[batch.modulation])
-    job = _Job(*sizes, batch.noise_var, *(array.ctypes.data for array in (H, y, symbols, seconds)))
-    job.seconds = job.seconds if timed else None
-    call = functools.partial(getattr(_library(library), function), ctypes.byref(job), variant)
+    call = Call(library, function, batch, variant, timed=True)
+    symbols, seconds = call.symbols, call.seconds
     if time_cap is None:
         call()
         return symbols, seconds
@@ -73,9 +82,3 @@ def run(
     process.join()
     finished = np.count_nonzero(seconds)
     return symbols[:finished], seconds[:finished]
-
-
-def block_errors(agreement: Array) -> int:
-    """Viterbi-decodes each row: LLRs, signed so that positive favours the bit that was sent."""
-    rows = np.ascontiguousarray(agreement, np.float64)
-    return int(_library("itpp").itpp_block_errors(ctypes.c_void_p(rows.ctypes.data), *rows.shape))

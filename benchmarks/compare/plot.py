@@ -54,7 +54,7 @@ def _draw_times(axes: Axes, times: dict[str, Any]) -> None:
     bars = axes.barh(names, [mean * 1e6 for mean in means], color=colours, log=True)
     axes.bar_label(bars, [microseconds(mean) for mean in means], padding=3)
     axes.set(xlabel="mean µs per vector on one core", title=f"Time at {SQUARE.snr_db} dB")
-    axes.set_xlim(1, 8e6 * means[0])
+    axes.set_xlim(0.3e6 * means[-1], 8e6 * means[0])
 
 
 def draw(curves: dict[str, Any], peers: dict[str, Any], file: Path) -> None:

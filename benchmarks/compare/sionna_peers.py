@@ -7,6 +7,7 @@ import hashlib
 import json
 import subprocess
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from gnuradio.taser import sim
@@ -35,31 +36,36 @@ class Worker:
             raise RuntimeError("Sionna's Python stopped; it needs `pip install sionna-no-rt`")
         return line.strip()
 
-    def run(self, name: str, batch: sim.Batch, size: int, soft: bool) -> tuple[Array, Array]:
+    def ask(self, task: str, arrays: dict[str, Any], **settings: object) -> dict[str, Array]:
         assert self._process.stdin
         file = self.folder / f"exchange-{self._process.pid}.npz"
-        np.savez(file, H=batch.H, y=batch.y)
-        request = {
-            "file": str(file),
-            "name": name,
-            "bits": 4 if batch.modulation == "16qam" else 2,
-            "soft": soft,
-            "noise_var": batch.noise_var,
-            "size": size,
-        }
+        np.savez(file, **arrays)
         try:
+            request = {"task": task, "file": str(file), **settings}
             print(json.dumps(request), file=self._process.stdin, flush=True)
             self._reply()
             with np.load(file) as results:
-                return results["output"], results["seconds"]
+                return dict(results)
         finally:
             file.unlink()
+
+    def run(self, name: str, batch: sim.Batch, size: int, soft: bool) -> tuple[Array, Array]:
+        results = self.ask(
+            "detect",
+            {"H": batch.H, "y": batch.y},
+            name=name,
+            bits=batch[:1].bits.shape[-1],
+            soft=soft,
+            noise_var=batch.noise_var,
+            size=size,
+        )
+        return results["output"], results["seconds"]
 
 
 class Sionna(Contender):
     def __init__(self, worker: Worker, detector: str) -> None:
         self.name = f"Sionna {detector}"
-        self._worker, self._detector = worker, detector
+        self.worker, self._detector = worker, detector
         self.variants = (4, 16, 64) if detector == "K-best" else (16, 64, 256)
         self.vector_limit = 1000 if detector == "K-best" else 4000
 
@@ -70,18 +76,18 @@ class Sionna(Contender):
 
     def detect(self, batch: sim.Batch, soft: bool = False) -> Array:
         """Results are kept on disk: they take minutes, and change only with Sionna."""
-        key = hashlib.sha256(repr((self._worker.version, self.name, soft)).encode())
+        key = hashlib.sha256(repr((self.worker.version, self.name, soft)).encode())
         for part in (_SCRIPT.read_bytes(), batch.H.tobytes(), batch.y.tobytes()):
             key.update(part)
-        file = self._worker.folder / f"{key.hexdigest()[:24]}.npy"
+        file = self.worker.folder / f"{key.hexdigest()[:24]}.npy"
         if not file.exists():
             partial = file.with_suffix(".partial.npy")
-            np.save(partial, self._worker.run(self._detector, batch, 64, soft)[0])
+            np.save(partial, self.worker.run(self._detector, batch, 64, soft)[0])
             partial.replace(file)
         return np.asarray(np.load(file))
 
-    def seconds(self, batch: sim.Batch, variant: int) -> float:
-        return float(self._worker.run(self._detector, batch, variant, False)[1].sum())
+    def seconds(self, batch: sim.Batch, variant: int, soft: bool = False) -> float:
+        return float(self.worker.run(self._detector, batch, variant, soft)[1].sum())
 
     def latencies(self, batch: sim.Batch, variant: int) -> Array:
-        return self._worker.run(self._detector, batch, 1, False)[1]
+        return self.worker.run(self._detector, batch, 1, False)[1]

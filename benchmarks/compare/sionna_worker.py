@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs Sionna's detectors in Sionna's own Python, whose NumPy GNU Radio cannot share.
+"""Runs Sionna's detectors and decoder in Sionna's own Python, whose NumPy GNU Radio cannot share.
 
-Each line on stdin is a JSON request. Its file holds H and y, and is replaced by the results.
+Each line on stdin is a JSON request. Its file holds the arrays, and is replaced by the results.
 """
 
+import functools
 import json
 import sys
 import time
@@ -13,6 +14,9 @@ import numpy as np
 import sionna
 import torch
 from sionna.phy import mapping, mimo
+from sionna.phy.fec import ldpc
+
+LLR_LIMIT = 20.0
 
 
 def make_detector(name: str, users: int, bits: int, soft: bool) -> Any:
@@ -24,7 +28,12 @@ def make_detector(name: str, users: int, bits: int, soft: bool) -> Any:
     return mimo.LinearDetector("lmmse", output, "app", "qam", bits, hard_out=not soft)
 
 
-def serve(file: str, name: str, bits: int, soft: bool, noise_var: float, size: int) -> None:
+def in_our_order(llr: Any) -> Any:
+    """Sionna's bits alternate between the axes, and each is the complement of ours."""
+    return -np.concatenate([llr[..., 0::2], llr[..., 1::2]], axis=-1)
+
+
+def detect(file: str, name: str, bits: int, soft: bool, noise_var: float, size: int) -> None:
     with np.load(file) as arrays:
         H, y = torch.from_numpy(arrays["H"]), torch.from_numpy(arrays["y"])
     detector = make_detector(name, H.shape[2], bits, soft)
@@ -37,8 +46,29 @@ def serve(file: str, name: str, bits: int, soft: bool, noise_var: float, size: i
         outputs.append(detector(received, channels, covariance))
         seconds.append(time.process_time() - start)
     output = torch.cat(outputs).numpy()
-    # Sionna's bit 1 is the negative value. Only QPSK's bits are in our order.
-    np.savez(file, output=-output if soft else mapping.qam(bits)[output], seconds=seconds)
+    output = in_our_order(output) if soft else mapping.qam(bits)[output]
+    np.savez(file, output=output, seconds=seconds)
+
+
+@functools.cache
+def make_decoder(length: int, iterations: int) -> Any:
+    encoder = ldpc.LDPC5GEncoder(length // 2, length)
+    return ldpc.LDPC5GDecoder(
+        encoder, hard_out=False, return_infobits=False, num_iter=iterations, llr_max=LLR_LIMIT
+    )
+
+
+def decode(file: str, iterations: int) -> None:
+    """Decodes the all-zero codeword of rate 1/2 from rows of LLRs that are positive where right."""
+    with np.load(file) as arrays:
+        agreement = arrays["agreement"].clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
+    decoder = make_decoder(agreement.shape[1], iterations)
+    posterior = -decoder(torch.from_numpy(-agreement)).numpy()
+    # The code does not send its first 2 Z data bits.
+    data = posterior[:, : decoder.encoder.k - 2 * decoder.encoder.z]
+    # Where the decoder's output is at its limit, the difference would understate its certainty.
+    extrinsic = np.where(abs(posterior) < LLR_LIMIT, posterior - agreement, posterior)
+    np.savez(file, extrinsic=extrinsic, failed=(data <= 0).any(axis=1))
 
 
 def main() -> None:
@@ -46,7 +76,8 @@ def main() -> None:
     print(f"Sionna {sionna.__version__} on PyTorch {torch.__version__}", flush=True)
     with torch.inference_mode():
         for line in sys.stdin:
-            serve(**json.loads(line))
+            request = json.loads(line)
+            (decode if request.pop("task") == "decode" else detect)(**request)
             print("done", flush=True)
 
 

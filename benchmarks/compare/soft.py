@@ -9,10 +9,9 @@ from functools import partial
 import numpy as np
 from gnuradio import taser
 from gnuradio.taser import sim
-from gnuradio.taser.sim._soft import information
 from scipy.special import logsumexp
 
-from . import native, timing
+from . import timing
 from .cases import Case
 from .contender import Array
 from .study import Study, figure, microseconds, percent, progress, table, verdict
@@ -24,7 +23,7 @@ LARGE = [
     Case(64, 16, 0, vectors=4000),
 ]
 _CODED_SNRS_DB = (3, 4, 5, 6)
-_VECTORS_PER_CODEWORD = 128
+_BLOCK_SYMBOLS = 128
 
 
 def _signs(symbols: Array) -> Array:
@@ -45,43 +44,43 @@ def exact_llr(batch: sim.Batch) -> Array:
 
 
 def _llrs(study: Study, batch: sim.Batch) -> dict[str, Array]:
-    peers = {n: peer.detect(batch, soft=True) for n, peer in study.sionna.items() if n != "K-best"}
-    return {"lowrank": taser.detect_llr(batch.H, batch.y, batch.noise_var), **peers}
+    ours = {name: sim.run_taser_llr(batch, solver=name) for name in ("lowrank", "realtime")}
+    peers = [peer for name, peer in study.sionna.items() if name != "K-best"]
+    return ours | {peer.name: peer.detect(batch, soft=True) for peer in peers}
 
 
 def mutual_information(study: Study) -> str:
     """Bit-wise mutual information of the LLRs, in bits"""
-    rows = []
+    rows, names = [], ("lowrank", "realtime", "exact APP", "Sionna EP", "Sionna LMMSE")
     for case in (SMALL, *LARGE):
         progress(case.name)
         batch = case.first(study.count(case.vectors))
-        llrs = _llrs(study, batch) | ({"exact": exact_llr(batch)} if case is SMALL else {})
-        bits = {name: information(batch, llr) / llr.size for name, llr in llrs.items()}
-        rival, margin = ("exact", 0.01) if case is SMALL else ("EP", 0.005)
+        llrs = _llrs(study, batch) | ({"exact APP": exact_llr(batch)} if case is SMALL else {})
+        bits = {name: sim.Counts.of(batch, llr).information for name, llr in llrs.items()}
+        rival, margin = ("exact APP", 0.01) if case is SMALL else ("Sionna EP", 0.005)
         target = "needs Sionna"
         if rival in bits:
             target = verdict(f"≥ {rival} - {margin}", bits["lowrank"] >= bits[rival] - margin)
-        cells = [f"{bits[n]:.4f}" if n in bits else "" for n in ("lowrank", "exact", "EP", "LMMSE")]
-        rows.append([case.name, *cells, target])
-    return table(["case", "lowrank", "exact APP", "Sionna EP", "Sionna LMMSE", "target"], rows)
+        rows.append([case.name, *(f"{bits[n]:.4f}" if n in bits else "" for n in names), target])
+    return table(["case", *names, "target"], rows)
 
 
 def coded(study: Study) -> str:
-    """Block error rate at 32x32 QPSK with a rate-1/2 convolutional code"""
+    """Block error rate at 32x32 QPSK behind the link's convolutional code of rate 1/2"""
     rows = []
-    frames = study.count(3072) // _VECTORS_PER_CODEWORD
+    frames = max(1, study.count(3072) // _BLOCK_SYMBOLS)
     for snr_db in _CODED_SNRS_DB:
         case = Case(32, 32, snr_db)
         progress(case.name)
-        batch = case.first(frames * _VECTORS_PER_CODEWORD)
+        batch = case.first(frames * _BLOCK_SYMBOLS)
+        parts = [slice(at, at + _BLOCK_SYMBOLS) for at in range(0, len(batch), _BLOCK_SYMBOLS)]
         rates = {}
         for name, llr in _llrs(study, batch).items():
-            by_user = (llr * _signs(batch.sent)).swapaxes(0, 1)
-            codewords = by_user.reshape(-1, 2 * _VECTORS_PER_CODEWORD)
-            rates[name] = percent(native.block_errors(codewords), len(codewords))
-        rows.append([snr_db, f"{len(codewords):,}", *rates.values()])
-    names = [name if name == "lowrank" else f"Sionna {name}" for name in rates]
-    return table(["SNR, dB", "blocks", *names], rows)
+            scored = (sim.Counts.of(batch[part], llr[part], code="1/2") for part in parts)
+            counts = sum(scored, sim.Counts())
+            rates[name] = percent(counts.block_errors, counts.blocks)
+        rows.append([snr_db, f"{counts.blocks:,}", *rates.values()])
+    return table(["SNR, dB", "blocks", *rates], rows)
 
 
 def soft_time(study: Study) -> str:
