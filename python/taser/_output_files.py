@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import secrets
 import shutil
@@ -91,6 +92,13 @@ class NpyWriter:
 @contextmanager
 def npy_output(path: StrPath, shape: Sequence[int], dtype: DTypeLike) -> Iterator[NpyWriter]:
     """An atomic .npy file to append to. The first length of `shape` may be -1."""
+    needed = math.prod(shape) * np.dtype(dtype).itemsize
+    free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
+    if 0 < free < needed:  # Some network file systems report 0.
+        raise ValueError(
+            f"{os.fspath(path)} would take {needed / 1e9:.3g} GB for its shape {tuple(shape)}, "
+            f"and its disk has {free / 1e9:.3g} GB free; choose another, or use less input"
+        )
     with atomic_output(path) as stream:
         writer = NpyWriter(stream, dtype)
         yield writer

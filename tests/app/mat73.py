@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writes MAT files of version 7.3 the way MATLAB lays them out."""
+"""Writes MAT files of versions 7 and 7.3 the way MATLAB lays them out."""
 
 import h5py
 import numpy as np
+from scipy.io import savemat
 
 
 def _store(group, name, value):
@@ -10,6 +11,10 @@ def _store(group, name, value):
         node, kind = group.create_group(name), "struct"
         for member, content in value.items():
             _store(node, member, content)
+    elif isinstance(value, list):
+        references = [_store_apart(group.file, item).ref for item in value]
+        data = np.array(references, h5py.ref_dtype)[:, None]
+        node, kind = group.create_dataset(name, data=data), "cell"
     elif isinstance(value, str):
         codes = np.array([[ord(letter)] for letter in value], np.uint16)
         node, kind = group.create_dataset(name, data=codes), "char"
@@ -19,6 +24,30 @@ def _store(group, name, value):
             data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
         node, kind = group.create_dataset(name, data=data, compression="gzip"), "double"
     node.attrs["MATLAB_class"] = np.bytes_(kind)
+    return node
+
+
+def _store_apart(file, value):
+    references = file.require_group("#refs#")
+    return _store(references, str(len(references)), value)
+
+
+def save_mat7(path, variables):
+    """The same variables, where a list is a cell array, as MATLAB itself would sign them."""
+
+    def convert(value):
+        if isinstance(value, dict):
+            return {name: convert(item) for name, item in value.items()}
+        if not isinstance(value, list):
+            return value
+        cells = np.empty((1, len(value)), object)
+        for index, item in enumerate(value):
+            cells[0, index] = convert(item)
+        return cells
+
+    savemat(path, convert(variables), appendmat=False)
+    with open(path, "r+b") as stream:
+        stream.write(b"MATLAB 5.0 MAT-file, Platform: GLNXA64".ljust(116))
 
 
 def save_mat73(path, variables):

@@ -1,13 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import errno
 import pickle
+import shutil
 import tracemalloc
+import zipfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from gnuradio.taser._array_files import ArrayFileError, open_arrays
-from mat73 import save_mat73
-from scipy.io import savemat
+from gnuradio.taser._array_files.reading import Reading
+from gnuradio.taser._array_files.stored import LoadedArray
+from hypothesis import given
+from hypothesis import strategies as st
+from mat73 import save_mat7, save_mat73
+from scipy.io import netcdf_file, savemat
 
 WRITERS = {
     "plain.npz": lambda path, variables: np.savez(path, **variables),
@@ -128,3 +136,127 @@ def test_a_slice_is_read_without_the_rest(tmp_path, name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes / 3
+
+
+@pytest.mark.parametrize("save", [save_mat7, save_mat73])
+def test_cells_stack_along_further_axes_as_cat_would(tmp_path, save):
+    pages = [CUBE[..., page] for page in range(5)]
+    users = [{"channel": page, "place": "here"} for page in pages]
+    variables = {"H": pages, "set": [{"user": users}], "ragged": [CUBE[0], CUBE[1, :2]]}
+    save(tmp_path / "a.mat", variables | {"modulation": ["qpsk", "16qam"]})
+    with open_arrays(tmp_path / "a.mat") as file:
+        np.testing.assert_array_equal(file.arrays["H"][1:, :, 2:4], CUBE[1:, :, 2:4])
+        assert file.arrays["set.user.channel"].axis_names == ("", "", "user")
+        assert file.texts["modulation"] == "qpsk,16qam"
+    np.testing.assert_array_equal(read(tmp_path / "a.mat", "set.user.channel"), CUBE)
+    np.testing.assert_array_equal(read(tmp_path / "a.mat", "ragged{2}"), CUBE[1, :2])
+    with pytest.raises(ArrayFileError, match=r"number 2 is \(2, 5\)"):
+        read(tmp_path / "a.mat", "ragged")
+
+
+def test_a_struct_array_stacks_each_field(tmp_path):
+    runs = np.empty((2, 2), [("H", object)])
+    for row, column in np.ndindex(2, 2):
+        runs["H"][row, column] = CUBE[..., 2 * row + column]
+    savemat(tmp_path / "a.mat", {"runs": runs})
+    np.testing.assert_array_equal(read(tmp_path / "a.mat"), CUBE[..., :4].reshape(3, 4, 2, 2))
+    np.testing.assert_array_equal(read(tmp_path / "a.mat", "runs(2).H"), CUBE[..., 2])
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["H_re H_im", "Hr Hi", "HReal HImag", "real_H imag_H", "H_I H_Q", "H/real H/imag", "re im"],
+)
+def test_parts_in_two_variables_are_joined(tmp_path, names):
+    real, imaginary = names.split()
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file[real], file[imaginary] = CUBE.real, CUBE.imag
+    for name in (None, real, imaginary):
+        np.testing.assert_array_equal(read(tmp_path / "a.h5", name), CUBE)
+
+
+def test_any_two_variables_can_be_named_as_the_parts(tmp_path):
+    np.savez(tmp_path / "a.npz", CUBE.real, CUBE.imag)
+    np.testing.assert_array_equal(read(tmp_path / "a.npz", "arr_0+arr_1"), CUBE)
+
+
+@pytest.mark.parametrize("kind", ["f2", "f4"])
+def test_hdf5_by_its_path_in_any_letter_case_and_precision(tmp_path, kind):
+    with h5py.File(tmp_path / "A.H5", "w") as file:
+        file["run/csi"] = CUBE.view("f8").astype(kind).view([("r", kind), ("i", kind)])
+        file["run/loop"], file["gone"] = file["run"], h5py.SoftLink("/nowhere")
+    np.testing.assert_array_equal(read(tmp_path / "a.h5", "/run/CSI"), CUBE)
+    assert h5py.get_config().complex_names == ("r", "i")
+
+
+def test_netcdf_is_unpacked_and_names_its_axes(tmp_path):
+    packed = np.where(CUBE.real == 7, -1, CUBE.real).astype("i2")
+    names, packing = ("time", "user", "antenna"), {"scale_factor": 0.5, "_FillValue": -1}
+    with netcdf_file(tmp_path / "3.nc", "w") as old, h5py.File(tmp_path / "4.nc", "w") as new:
+        new["csi"] = packed
+        for axis, (name, length) in enumerate(zip(names, CUBE.shape, strict=True)):
+            old.createDimension(name, length)
+            old.createVariable(name, "i", (name,))[:] = new[name] = np.arange(length)
+            new[name].make_scale()
+            new["csi"].dims[axis].attach_scale(new[name])
+        old.createVariable("csi", "h", names)[:] = packed
+        for key, value in packing.items():
+            setattr(old.variables["csi"], key, value)
+            new["csi"].attrs[key] = value
+    for name in ("3.nc", "4.nc"):
+        with open_arrays(tmp_path / name) as file:
+            array = file.pick(None, flag="--var")
+            assert array.axis_names == names
+            np.testing.assert_array_equal(array.read(), np.where(packed < 0, np.nan, packed / 2))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ({"model/data.pkl": b""}, "PyTorch"),
+        ({"xl/workbook.xml": b""}, "spreadsheet"),
+        ({"H.mat": b""}, "unpack it"),
+        (b"\x1f\x8b\x08\x00 and so on", "compressed"),
+        (b'\x40\0\0\0\0\0\0\0{"H":', "safetensors"),
+        (b"\n<!DOCTYPE html>", "web page"),
+        (b'{"global": {}}', "JSON"),
+        (b"RIFF\0\0\0\0WAVE", "WAV"),
+    ],
+)
+def test_a_foreign_file_is_called_what_it_is(tmp_path, content, cause):
+    if isinstance(content, bytes):
+        (tmp_path / "a").write_bytes(content)
+    else:
+        with zipfile.ZipFile(tmp_path / "a", "w") as archive:
+            archive.writestr(*content.popitem())
+    with pytest.raises(ArrayFileError, match=cause):
+        read(tmp_path / "a")
+
+
+@pytest.mark.parametrize(
+    ("failure", "cause"),
+    [
+        (OSError(errno.ENOSPC, ""), "no room .* TMPDIR"),
+        (OSError(errno.EMFILE, ""), "Too many open files"),
+        (MemoryError(), "out of memory"),
+    ],
+)
+def test_the_machines_failure_is_not_blamed_on_the_file(tmp_path, monkeypatch, failure, cause):
+    def fail(*_):
+        raise failure
+
+    np.savez_compressed(tmp_path / "a.npz", H=CUBE)
+    monkeypatch.setattr(shutil, "copyfileobj", fail)
+    with pytest.raises(ArrayFileError, match=cause) as caught:
+        read(tmp_path / "a.npz")
+    assert "damaged" not in str(caught.value)
+
+
+@given(st.permutations(range(5)), st.integers(0, 23), st.integers(1, 24))
+def test_any_range_of_rows_in_any_order_of_axes(order, start, count):
+    values = np.arange(24 * 5 * 2).reshape(2, 3, 4, 5, 2)
+    roles = [("batch", "batch", "batch", "antennas", "re/im")[axis] for axis in order]
+    array = LoadedArray(Path(), values.transpose(order))
+    reading = Reading(array, roles, ("antennas",), [order.index(axis) for axis in range(3)])
+    expected = (values @ [1, 1j]).reshape(24, 5)[start : start + count]
+    np.testing.assert_array_equal(reading.rows(start, start + len(expected)), expected)

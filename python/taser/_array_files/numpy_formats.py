@@ -19,7 +19,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .stored import MAX_TEXT_LENGTH, ArrayFile, StoredArray, is_numeric
+from .errors import ArrayFileError
+from .foreign import describe_zip
+from .stored import StoredArray, is_numeric
+from .variables import MAX_TEXT_LENGTH, ArrayFile
 
 #: Gives the open file that holds a .npy image, and the position where the image starts.
 _Locate = Callable[[], tuple[IO[bytes], int]]
@@ -100,11 +103,15 @@ def list_npz(file: ArrayFile, resources: ExitStack) -> None:
         name_and_extra = sum(_ZIP_ENTRY_HEADER.unpack(stream.read(_ZIP_ENTRY_HEADER.size)))
         return stream, stream.tell() + name_and_extra
 
+    names = [name.lower() for name in archive.namelist()]
+    if not any(name.endswith(".npy") for name in names):
+        raise ArrayFileError(f"{file.path} {describe_zip(names)}")
     for entry in archive.infolist():
-        if entry.filename.endswith(".npy"):
+        if entry.filename.lower().endswith(".npy") and not entry.filename.startswith("__MACOSX"):
             with archive.open(entry) as member:
                 locate_once = functools.cache(functools.partial(locate, entry))
-                _add(file, entry.filename[:-4], member, entry.file_size, locate_once)
+                name = entry.filename[:-4].replace("/", ".")
+                _add(file, name, member, entry.file_size, locate_once)
 
 
 def _add(file: ArrayFile, name: str, stream: IO[bytes], size: int, locate: _Locate) -> None:
@@ -117,8 +124,16 @@ def _add(file: ArrayFile, name: str, stream: IO[bytes], size: int, locate: _Loca
             "holds pickled Python objects, which are never loaded; "
             "save plain numeric arrays, as in numpy.savez(file, H=H, y=y)"
         )
+    elif dtype.kind in "SU":
+        file.refused[name] = "holds text, not numbers"
+        size = math.prod(image.shape) * dtype.itemsize
+        if 0 < size <= 4 * MAX_TEXT_LENGTH:
+            items = np.frombuffer(stream.read(size), dtype)
+            file.texts[name] = ",".join(
+                item if isinstance(item, str) else item.decode(errors="replace")
+                for item in items.tolist()
+            )
+    elif dtype == "V2":
+        file.refused[name] = "holds 16-bit values of no type, as bfloat16 is saved; save float32"
     else:
-        file.refused[name] = f"holds {'text' if dtype.kind in 'SU' else dtype}, not numbers"
-        if dtype.kind in "SU" and not image.shape and 0 < dtype.itemsize <= 4 * MAX_TEXT_LENGTH:
-            text = np.frombuffer(stream.read(dtype.itemsize), dtype).item()
-            file.texts[name] = text if isinstance(text, str) else text.decode(errors="replace")
+        file.refused[name] = f"holds {dtype}, not numbers"

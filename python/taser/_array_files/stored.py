@@ -1,43 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What every file format offers: named arrays that are read a slice at a time."""
+"""An array in a file, which is read a slice at a time, and arrays made of several such."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
-MAX_TEXT_LENGTH = 64
+from .errors import ArrayFileError, reporting_damage
 
+#: What people call the two parts of a complex number.
+PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
-class ArrayFileError(ValueError):
-    """A file cannot give the array that was asked for. The message is one line."""
-
-
-@contextmanager
-def reporting_damage(path: Path) -> Iterator[None]:
-    """The parsers raise nearly every built-in exception on damaged input; this makes them one."""
-    try:
-        yield
-    except ArrayFileError:
-        raise
-    except Exception as error:
-        detail = " ".join(str(error).split())[:120] or type(error).__name__
-        raise ArrayFileError(
-            f"{path} is truncated or damaged ({detail}); save or copy it again"
-        ) from error
+Block = tuple[slice, ...]
 
 
 def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    for real, imaginary in _COMPLEX_FIELDS:
+    for real, imaginary in PART_NAMES:
         if len(dtype.names or ()) == 2 and {real, imaginary} == set(names):
             return names[real], names[imaginary]
     return None
@@ -45,6 +29,12 @@ def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
 
 def is_numeric(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "biufc" or _complex_fields(dtype) is not None
+
+
+def join_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
+    joined = np.empty(real.shape, np.result_type(real.dtype, imaginary.dtype, np.complex64))
+    joined.real, joined.imag = real, imaginary
+    return joined
 
 
 class StoredArray:
@@ -59,6 +49,10 @@ class StoredArray:
         self.dtype = np.result_type(dtype[0], np.complex64) if self._fields else dtype
         #: True if the file ends before the array does. Only complete_part() can then be read.
         self.truncated = False
+        #: What the file calls each axis, or "".
+        self.axis_names = ("",) * len(self.shape)
+        #: What the reader did to get this array, for the user to know.
+        self.origin = ""
 
     @property
     def ndim(self) -> int:
@@ -68,72 +62,79 @@ class StoredArray:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
     def __str__(self) -> str:
         return f"{self.name} in {self.path}" if self.name else str(self.path)
 
-    def __getitem__(self, key: slice | tuple[slice, ...]) -> NDArray[Any]:
+    def __getitem__(self, key: slice | Block) -> NDArray[Any]:
         """Reads a block, given as one slice for each of the first axes."""
-        if self.truncated:
-            raise ArrayFileError(f"{self} is truncated; save or copy it again")
+        self.require_whole()
         slices = key if isinstance(key, tuple) else (key,)
         with reporting_damage(self.path):
             values = np.asarray(self._read(slices + (slice(None),) * (self.ndim - len(slices))))
         if self._fields is None:
             return values
-        joined = np.empty(values.shape, self.dtype)
-        joined.real, joined.imag = values[self._fields[0]], values[self._fields[1]]
-        return joined
+        return join_parts(values[self._fields[0]], values[self._fields[1]])
 
     def read(self) -> NDArray[Any]:
         return self[()]
+
+    def require_whole(self) -> None:
+        if self.truncated:
+            raise ArrayFileError(
+                f"{self} is truncated: it is too short for its shape {self.shape}; "
+                "save or copy it again"
+            )
 
     def complete_part(self, axis: int) -> StoredArray:
         """This array, shortened along `axis` to what a truncated file still holds."""
         return self
 
-    def _read(self, slices: tuple[slice, ...]) -> NDArray[Any]:
+    def _read(self, slices: Block) -> NDArray[Any]:
         raise NotImplementedError
 
 
-@dataclass
-class ArrayFile:
-    path: Path
-    #: MATLAB's habit is to put realisations last, and NumPy's to put them first.
-    from_matlab: bool = False
-    #: By name. A struct's field is "struct.field", and the one array of a .npy file is "".
-    arrays: dict[str, StoredArray] = field(default_factory=dict)
-    #: Variables that are short strings.
-    texts: dict[str, str] = field(default_factory=dict)
-    #: Why each of the other variables cannot be read, as a phrase that follows its name.
-    refused: dict[str, str] = field(default_factory=dict)
+class LoadedArray(StoredArray):
+    def __init__(self, path: Path, values: NDArray[Any]) -> None:
+        super().__init__(path, "", values.shape, values.dtype)
+        self._values = values
 
-    def pick(self, name: str | None, *, flag: str, usual: Sequence[str] = ()) -> StoredArray:
-        """The array called `name`; without one, that with a `usual` name or else the only one.
+    def _read(self, slices: Block) -> NDArray[Any]:
+        return self._values[slices]
 
-        `flag` is the option with which the user gives the name.
-        """
-        chosen = self._guess(flag, usual) if name is None else name
-        if chosen in self.refused:
-            subject = f"{chosen} in {self.path}" if chosen else self.path
-            raise ArrayFileError(f"{subject} {self.refused[chosen]}")
-        if chosen not in self.arrays:
-            raise ArrayFileError(f"{flag} {chosen}: {self.path} holds {self.contents()}")
-        array = self.arrays[chosen]
-        if array.size == 0:
-            raise ArrayFileError(f"{array} is empty: its shape is {array.shape}")
-        return array
 
-    def contents(self) -> str:
-        listed = [f"{a.name or 'one unnamed array'} {a.shape}" for a in self.arrays.values()]
-        return ", ".join(listed[:12] + ["..."] * (len(listed) > 12)) or "no numeric array"
+class JoinedArray(StoredArray):
+    """Two variables that hold the real and the imaginary part."""
 
-    def _guess(self, flag: str, usual: Sequence[str]) -> str:
-        names = [*self.arrays, *self.refused]
-        rankings = [[name for name in names if name == wanted] for wanted in usual]
-        rankings += [[name for name in names if name.endswith(f".{wanted}")] for wanted in usual]
-        rankings += [[name for name, array in self.arrays.items() if array.size > 1], names]
-        candidates = next((ranking for ranking in rankings if ranking), [])
-        if len(candidates) == 1:
-            return candidates[0]
-        advice = f"name the one to use with {flag}" if self.arrays else "save one in it"
-        raise ArrayFileError(f"{self.path} holds {self.contents()}; {advice}")
+    def __init__(self, name: str, real: StoredArray, imaginary: StoredArray) -> None:
+        dtype = np.result_type(real.dtype, imaginary.dtype, np.complex64)
+        super().__init__(real.path, name, real.shape, dtype)
+        self._parts = real, imaginary
+        self.truncated = real.truncated or imaginary.truncated
+        self.axis_names = real.axis_names
+        self.origin = f"joined from {real.name} and {imaginary.name}"
+
+    def _read(self, slices: Block) -> NDArray[Any]:
+        return join_parts(*(part[slices] for part in self._parts))
+
+
+class StackedArray(StoredArray):
+    """The equal-sized elements of a cell or struct array, whose own axes come last."""
+
+    def __init__(self, elements: Sequence[StoredArray], grid: Sequence[int], noun: str) -> None:
+        first = elements[0]
+        dtype = np.result_type(*{element.dtype for element in elements})
+        super().__init__(first.path, "", (*first.shape, *grid), dtype)
+        self._elements = elements
+        self._index = np.arange(len(elements)).reshape(grid, order="F")
+        self.axis_names = first.axis_names + (noun,) * len(grid)
+        self.origin = f"stacked from {len(elements)} elements"
+
+    def _read(self, slices: Block) -> NDArray[Any]:
+        inner, outer = slices[: -self._index.ndim], slices[-self._index.ndim :]
+        index = self._index[outer]
+        pieces = np.stack([self._elements[number][inner] for number in index.flat], axis=-1)
+        return pieces.astype(self.dtype, copy=False).reshape(pieces.shape[:-1] + index.shape)
