@@ -21,6 +21,10 @@ parameters:
   label: Frequency (Hz, 0 = none)
   dtype: real
   default: '0'
+- id: frame
+  label: Frame
+  dtype: raw
+  default: None
 - id: overwrite
   label: Overwrite
   dtype: bool
@@ -29,8 +33,8 @@ parameters:
   option_labels: ['No', 'Yes']
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ sample_rate > 0 }
+- "${ _grc.accepts(lambda: _recordings.require_antennas('the block', antennas)) }"
+- "${ _grc.require(sample_rate > 0, 'the sample rate must be above 0') }"
 
 inputs:
 - domain: stream
@@ -38,14 +42,18 @@ inputs:
   multiplicity: ${ antennas }
 
 templates:
-  imports: from gnuradio.taser import testbed
+  imports: from gnuradio.taser import _grc, _recordings, testbed
   make: |-
-    testbed.recording_sink(${path}, ${antennas}, ${sample_rate}, ${frequency} or None,
-        overwrite=${overwrite})
+    _grc.or_exit(testbed.recording_sink, ${path}, ${antennas}, ${sample_rate},
+        ${frequency} or None, overwrite=${overwrite}, frame=${frame})
 
 documentation: |-
   Writes antenna streams as one multi-channel cf32 SigMF recording: a .sigmf-meta and a .sigmf-data file.
 
-  Each rx_time tag on the first input starts a capture, so that a replay has the same gaps. An existing recording stops the flowgraph from starting, unless Overwrite is set.
+  The radio's tags (rx_time, rx_rate, rx_freq and any other rx_ tag) are kept, so that a replay has the same gaps and retunes. Sample rate wins over a tag that says otherwise, with a warning.
+
+  Frame: an OFDM frame to store with the samples, so that the uplink app needs no flags to replay them.
+
+  An existing recording stops the flowgraph from starting, unless Overwrite is set.
 
 file_format: 1

@@ -24,6 +24,16 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: axes
+  label: Axes
+  dtype: string
+  default: ''
+  hide: part
+- id: sample_rate
+  label: Sample rate (0 = the file's)
+  dtype: real
+  default: '0'
+  hide: part
 - id: raw_format
   label: Raw format
   dtype: enum
@@ -32,7 +42,7 @@ parameters:
   hide: part
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
+- "${ _grc.accepts(lambda: _recordings.require_antennas('the block', antennas)) }"
 
 outputs:
 - domain: stream
@@ -40,16 +50,18 @@ outputs:
   multiplicity: ${ antennas }
 
 templates:
-  imports: from gnuradio.taser import testbed
+  imports: from gnuradio.taser import _grc, _recordings, testbed
   make: |-
-    testbed.recording_source(${path}, ${antennas}, repeat=${repeat},
-        variable=${variable} or None, raw_format="${raw_format}")
+    _grc.or_exit(testbed.recording_source, ${path}, ${antennas}, repeat=${repeat},
+        variable=${variable} or None, axes=${axes} or None, raw_format="${raw_format}",
+        sample_rate=${sample_rate} or None)
 
 documentation: |-
   Plays a recording with one output for each antenna, in bounded memory and with no throttle.
 
-  File: SigMF (.sigmf-meta, .sigmf-collection or an archive), .npy, .npz, .mat or raw samples. A pattern such as rx*.dat takes one file for each antenna.
+  File: SigMF (.sigmf-meta, .sigmf-collection or an archive), I/Q WAV, an array (.npy, .npz, .mat, HDF5, NetCDF, CSV) or raw samples. A pattern such as rx*.dat takes one file for each antenna.
   Variable: the array's name, where a file holds several.
+  Axes: a name for each of the array's axes, such as frames,antennas,samples. Empty takes the longer axis as time.
   Raw format: the sample type of files with no metadata, little-endian.
 
   Each SigMF capture begins with the tags rx_time, rx_rate and rx_freq, as far as the metadata gives them.

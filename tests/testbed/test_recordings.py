@@ -1,22 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import hashlib
-import json
 import tarfile
-import tracemalloc
-from contextlib import ExitStack
+import wave
 from pathlib import Path
 
 import numpy as np
-import pmt
 import pytest
 import sigmf
-from gnuradio import blocks, gr
-from gnuradio.taser import testbed
-from gnuradio.taser._recordings import open_recording
+import soundfile
+from recording_files import PARTS, SAMPLES, load, write_sigmf
 from scipy.io import savemat
-
-PARTS = np.random.default_rng(0).integers(-30_000, 30_000, (500, 3, 2)).astype("<i2")
-SAMPLES = (PARTS @ [1, 1j] / 32768).astype(np.complex64)
 
 
 @pytest.fixture(autouse=True)
@@ -24,28 +17,11 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def write_sigmf(stem, values, datatype="cf32_le", captures=({},), **info):
-    Path(f"{stem}.sigmf-data").write_bytes(values.tobytes())
-    info = {"datatype": datatype, "num_channels": values.shape[1], "sample_rate": 1e6} | info
-    core = [{f"core:{key}": value for key, value in part.items()} for part in (info, *captures)]
-    Path(f"{stem}.sigmf-meta").write_text(
-        json.dumps({"global": core[0], "captures": core[1:], "annotations": []})
-    )
-
-
 def write_collection():
     for antenna in range(3):
         write_sigmf(f"a{antenna}", SAMPLES[:, [antenna]])
     metas = [f"a{antenna}.sigmf-meta" for antenna in range(3)]
     sigmf.SigMFCollection(metas).tofile("all")
-
-
-def load(path, **options):
-    with ExitStack() as resources:
-        recording = open_recording(path, resources, **options)
-        split = recording.length // 3
-        pieces = [recording.read(0, split), recording.read(split, recording.length - split)]
-    return np.vstack(pieces), recording.warnings
 
 
 def assert_whole(path, expected=SAMPLES, **options):
@@ -88,7 +64,9 @@ def test_raw_files_in_numeric_order_or_interleaved():
     assert_whole("all.cfile", antennas=3)
 
 
-@pytest.mark.parametrize("values", [SAMPLES, SAMPLES.T, SAMPLES.T[None], PARTS / 32768])
+@pytest.mark.parametrize(
+    "values", [SAMPLES, SAMPLES.T, SAMPLES.T[None], PARTS / 32768, PARTS.T / 32768]
+)
 def test_arrays_in_either_order(values):
     np.save("a.npy", values)
     savemat("a.mat", {"capture": values, "rate": 1e6})
@@ -143,48 +121,71 @@ def test_metadata_as_windows_saves_it(encoding):
     assert_whole("a")
 
 
-def play(source, sink=None):
-    flowgraph = gr.top_block()
-    probes = [blocks.vector_sink_c() for _ in range(source.antennas)]
-    for port, probe in enumerate(probes):
-        flowgraph.connect((source, port), probe)
-        if sink:
-            flowgraph.connect((source, port), (sink, port))
-    flowgraph.run()
-    times = [tag for tag in probes[-1].tags() if str(tag.key) == "rx_time"]
-    samples = np.array([probe.data() for probe in probes]).T
-    return samples, [(tag.offset, pmt.to_python(tag.value)) for tag in times]
-
-
-def test_a_written_recording_is_valid_sigmf_and_replays_with_its_gaps():
-    captures = [{"sample_start": 0, "global_index": 2_500_000}]
-    captures += [{"sample_start": 123, "datetime": "1970-01-01 01:00:07.25+01:00"}]
-    write_sigmf("a", SAMPLES, captures=captures)
-    first = play(testbed.recording_source("a"), testbed.recording_sink("b", 3, 1e6, 2.4e9))
-    for samples, times in (first, play(testbed.recording_source("b.sigmf-meta", 3))):
-        np.testing.assert_array_equal(samples, SAMPLES)
-        assert times == [(0, (2, 0.5)), (123, (7, 0.25))]
-    written = sigmf.fromfile("b")
-    written.validate()
-    np.testing.assert_array_equal(written.read_samples(), SAMPLES)
-    with pytest.raises(ValueError, match="exists already"):
-        testbed.recording_sink("b", 3, 1e6)
-
-
-def test_a_file_that_vanishes_ends_the_flowgraph_with_an_error():
+def test_names_in_any_letter_case():
     write_sigmf("a", SAMPLES)
-    source = testbed.recording_source("a")
-    Path("a.sigmf-data").unlink()
-    assert play(source)[0].size == 0
-    assert "cannot read" in source.error()
+    for path in Path().iterdir():
+        path.rename(path.name.upper())
+    for name in ("A.SIGMF-META", "A.SIGMF-DATA", "A", "a.sigmf-meta", "*.sigmf-meta"):
+        assert_whole(name)
+    with tarfile.open("B.SIGMF", "w") as tar:
+        tar.add("A.SIGMF-META")
+        tar.add("A.SIGMF-DATA")
+    assert_whole("B.SIGMF")
 
 
-def test_a_long_recording_plays_in_bounded_memory():
-    write_sigmf("a", np.zeros((4_000_000, 1), np.complex64))
-    tracemalloc.start()
-    flowgraph, source = gr.top_block(), testbed.recording_source("a")
-    flowgraph.connect(source, blocks.null_sink(gr.sizeof_gr_complex))
-    flowgraph.run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert source.nitems_written(0) == 4_000_000 and peak < 4_000_000
+@pytest.mark.parametrize("kind", ["WAV PCM_16", "WAVEX PCM_24", "RF64 FLOAT", "W64 PCM_32"])
+def test_iq_wav(kind):
+    container, subtype = kind.split()
+    values = SAMPLES.view("f4") if subtype == "FLOAT" else PARTS.reshape(-1, 6)
+    soundfile.write("rx.WAV", values, 2_000_000, subtype, format=container)
+    assert_whole("rx.WAV", sample_rate=2e6)
+    assert "states 2e+06" in load("rx.WAV", sample_rate=1e6)[1][0]
+
+
+def test_a_wav_that_is_cut_short_or_is_audio():
+    for name, channels in (("iq", 6), ("audio.wav", 1)):
+        with wave.open(name, "wb") as file:
+            file.setparams((channels, 2, 10**6, 0, "NONE", ""))
+            file.writeframes(PARTS.tobytes())
+    Path("iq").write_bytes(Path("iq").read_bytes()[: 44 + 300 * 12 + 5])
+    samples, (warning,) = load("iq")
+    np.testing.assert_array_equal(samples, SAMPLES[:300])
+    assert "truncated" in warning
+    with pytest.raises(ValueError, match="1 channel; record I and Q"):
+        load("audio.wav")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        PARTS,
+        PARTS // 500,
+        (PARTS // 300).astype("i1"),
+        (PARTS // 900 + 128).astype("u1"),
+        PARTS / 7,
+    ],
+)
+def test_raw_samples_that_are_no_floats_name_the_flag(values):
+    values.tofile("rx.dat")
+    with pytest.raises(ValueError, match="--raw-format"):
+        load("rx.dat")
+
+
+def test_the_raw_format_by_suffix_or_by_uhds_name():
+    PARTS.tofile("rx.CS16")
+    assert_whole("rx.CS16", antennas=3)
+    assert_whole("rx.CS16", antennas=3, raw_format="sc16")
+    floats = SAMPLES * np.float32(1e-36)
+    floats[:200] = np.nan
+    floats.tofile("misnamed.sc16")
+    assert_whole("misnamed.sc16", floats, antennas=3)
+    assert "--raw-format cf32" in load("misnamed.sc16", raw_format="ci16")[1][0]
+
+
+def test_an_array_with_named_axes_and_a_table():
+    np.save("a.npy", (PARTS / 32768).reshape(5, 100, 3, 2).transpose(2, 3, 1, 0))
+    assert_whole("a.npy", axes="antennas,re/im,samples,frames")
+    with pytest.raises(ValueError, match="--axes"):
+        load("a.npy")
+    np.savetxt("a.csv", PARTS[:, 0] / 32768, delimiter=",", header="I,Q", comments="")
+    assert_whole("a.csv", SAMPLES[:, :1])

@@ -3,22 +3,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
+from .. import _kernel
 
-class Capture(NamedTuple):
+#: The rate that the receiver assumes, and so the one at which gaps are timed, if none is known.
+NOMINAL_RATE = 1e6
+
+
+@dataclass(frozen=True)
+class Capture:
     """A run of samples with no gap in it, from `start` to the next capture."""
 
     start: int
-    seconds: Fraction | None
-    frequency: float | None
+    seconds: Fraction
+    rate: Fraction
+    #: False if `seconds` only follows from the samples before or after.
+    timed: bool = False
+    #: One for each antenna, or none at all.
+    frequencies: tuple[float | None, ...] = ()
+    #: The radio's other tags on the first sample.
+    tags: Mapping[str, Any] = field(default_factory=dict)
+
+    def time_of(self, sample: int) -> Fraction:
+        return self.seconds + (sample - self.start) / self.rate
 
 
 @dataclass
@@ -29,29 +43,33 @@ class Recording:
     #: From a first sample and a count to (count, antennas).
     read: Callable[[int, int], NDArray[Any]]
     files: list[Path]
+    #: For the user: a line on each file, and how it was read.
+    read_as: list[str]
     sample_rate: float | None = None
     captures: list[Capture] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    #: The OFDM frame format, as it is stored.
+    frame: Any = None
+
+    def __post_init__(self) -> None:
+        if self.length <= 0:
+            raise ValueError(f"{self.name} holds no samples; record or copy it again")
+
+    def set_rate(self, stored: float | None, given: float | None) -> None:
+        self.sample_rate = given or stored
+        if given and stored and not same_rate(given, stored):
+            self.warnings.append(
+                f"{self.name} states {stored:g} samples a second; the {given:g} given is used"
+            )
 
 
-def side_by_side(parts: Sequence[Recording], name: str) -> Recording:
-    """Joins recordings of different antennas, up to the end of the shortest."""
-    if len(parts) == 1:
-        return parts[0]
-    rates = {part.sample_rate for part in parts} - {None}
-    if len(rates) > 1:
-        raise ValueError(f"{name} mixes the sample rates {rates}; all antennas must share one")
-    shortest = min(parts, key=lambda part: part.length)
-    warnings = [warning for part in parts for warning in part.warnings]
-    if any(part.length > shortest.length for part in parts):
-        warnings.append(f"{shortest.name} ends first, so only {shortest.length} samples are used")
-    return Recording(
-        name,
-        sum(part.antennas for part in parts),
-        shortest.length,
-        lambda start, count: np.hstack([part.read(start, count) for part in parts]),
-        [file for part in parts for file in part.files],
-        rates.pop() if rates else None,
-        parts[0].captures,
-        warnings,
-    )
+def same_rate(first: float, second: float) -> bool:
+    """A radio's actual rate differs from the one asked for in its last digits."""
+    return abs(first - second) <= 1e-9 * first
+
+
+def require_antennas(name: str, antennas: int, advice: str = "") -> None:
+    if not 1 <= antennas <= _kernel.MAX_ANTENNAS:
+        raise ValueError(
+            f"{name} has {antennas} channels; the limit is 1 to {_kernel.MAX_ANTENNAS}{advice}"
+        )

@@ -5,55 +5,53 @@ from __future__ import annotations
 
 import bisect
 import math
+import numbers
 import os
 import weakref
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
-from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
-from numpy.typing import NDArray
 
-from .._output_files import StrPath, atomic_output, check_output
+from .. import _arguments
+from .._output_files import StrPath
+from .._python_block import PythonBlock, Streams
 from .._recordings import open_recording
-from .._recordings.recording import Capture
-
-Streams = list[NDArray[np.complex64]]
+from .._recordings.recording import Capture, require_antennas
+from .._recordings.sigmf_writer import Event, SigmfWriter
+from .._text import one_line
+from ..ofdm._format import FrameFormat, from_stored, to_stored
 
 _BUFFER_SAMPLES = 1 << 15
-_DONE = int(gr.WORK_DONE)
 
 
-class _FallibleBlock(gr.sync_block):
-    """An exception in a Python block would hang the flowgraph; this ends it with a message."""
-
-    _error = ""
-
-    def error(self) -> str:
-        """Why the block ended the flowgraph early, or an empty string."""
-        return self._error
-
-    def _fail(self, message: str) -> int:
-        self._error = message
-        gr.logger(self.name()).error(message)
-        return _DONE
+def _real(name: str, value: Any, lowest: float = -math.inf) -> float:
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} is {value!r}: give a number")
+    if not lowest < float(value) < math.inf:
+        raise ValueError(f"{name} is {value}: give a finite number{' above 0' * (lowest == 0)}")
+    return float(value)
 
 
-class recording_source(_FallibleBlock):
+class recording_source(PythonBlock, gr.sync_block):
     """Plays a recording with one complex output for each antenna, as fast as it is taken.
 
+    As with GNU Radio's file source, a flowgraph that runs again carries on where it stopped.
+
     Args:
-        path: SigMF, .npy, .npz, .mat or raw samples. A list, or a pattern such as "rx*.dat",
-            puts several files' antennas side by side.
+        path: SigMF, I/Q WAV, an array file or raw samples. A list, or a pattern such as
+            "rx*.dat", puts several files' antennas side by side.
         antennas: The number expected. A single raw file is taken as that many, interleaved.
         repeat: Start again at the end. Only the first pass has tags.
         variable: The array's name, where a file holds several.
-        axes: "numpy" if samples come first, "matlab" if last; by default they are the longer axis.
+        axes: "numpy" if samples come first, "matlab" if last, or a name for each axis, as in
+            "frames,antennas,samples". By default samples are the longer axis.
         raw_format: "cf32", "ci16", "cf64", "ci8" or "cu8", little-endian.
+        sample_rate: Takes the place of the recording's own, with a warning if they differ.
     """
 
     def __init__(
@@ -64,11 +62,21 @@ class recording_source(_FallibleBlock):
         repeat: bool = False,
         variable: str | None = None,
         axes: str | None = None,
-        raw_format: str = "cf32",
+        raw_format: str | None = "cf32",
+        sample_rate: float | None = None,
     ) -> None:
+        if antennas is not None:
+            antennas = _arguments.count("antennas", antennas)
+            require_antennas("the recording source", antennas)
         with ExitStack() as stack:
             self._recording = recording = open_recording(
-                path, stack, antennas=antennas, variable=variable, axes=axes, raw_format=raw_format
+                path,
+                stack,
+                antennas=antennas,
+                variable=variable,
+                axes=axes,
+                raw_format=raw_format,
+                sample_rate=None if sample_rate is None else _real("sample_rate", sample_rate, 0),
             )
             weakref.finalize(self, stack.pop_all().close)
         super().__init__("recording_source", None, [np.complex64] * recording.antennas)
@@ -77,15 +85,20 @@ class recording_source(_FallibleBlock):
         self.antennas = recording.antennas
         self.samples = recording.length
         self.sample_rate = recording.sample_rate
-        self._repeat = repeat
+        self._repeat = bool(repeat)
         self._played = 0
         self._starts = [capture.start for capture in recording.captures]
         for warning in recording.warnings:
-            gr.logger(self.name()).warn(warning)
+            gr.logger(self.name()).warn(one_line(warning))
+
+    @property
+    def frame(self) -> FrameFormat | None:
+        """The frame format that the recording stores, if any. A damaged one raises ValueError."""
+        return None if self._recording.frame is None else from_stored(self._recording.frame)
 
     def work(self, input_items: Streams, output_items: Streams) -> int:
         if self._played >= self.samples and not self._repeat:
-            return _DONE
+            return int(gr.WORK_DONE)
         position = self._played % self.samples
         count = min(len(output_items[0]), self.samples - position)
         try:
@@ -93,37 +106,59 @@ class recording_source(_FallibleBlock):
                 columns = self._recording.read(position, count).T
                 for stream, samples in zip(output_items, columns, strict=True):
                     stream[:count] = samples
-        except Exception as error:
+        except (OSError, ValueError, RuntimeError) as error:
             return self._fail(f"cannot read {self._recording.name}: {error}")
         if self._played < self.samples:
             first, end = (bisect.bisect_left(self._starts, n) for n in (position, position + count))
+            # A restart drops what was in the buffers, so it is tagged as an overflow would be.
+            is_restart = position and not self.nitems_written(0)
+            if is_restart and first and self._starts[first : first + 1] != [position]:
+                self._tag(0, self._recording.captures[first - 1], position)
             for capture in self._recording.captures[first:end]:
-                self._tag(self.nitems_written(0) + capture.start - position, capture)
+                self._tag(self.nitems_written(0) + capture.start - position, capture, capture.start)
         self._played += count
         return count
 
-    def _tag(self, offset: int, capture: Capture) -> None:
-        numbers = {"rx_rate": self.sample_rate, "rx_freq": capture.frequency}
-        tags = {key: pmt.from_double(value) for key, value in numbers.items() if value is not None}
-        if capture.seconds is not None and 0 <= capture.seconds < 2**63:
-            whole, part = divmod(capture.seconds, 1)
+    def _tag(self, offset: int, capture: Capture, sample: int) -> None:
+        own = capture.tags.items() if sample == capture.start else ()
+        tags = {key: pmt.to_pmt(value) for key, value in own if _is_plain(value)}
+        if self.sample_rate is not None:
+            tags["rx_rate"] = pmt.from_double(float(capture.rate))
+        whole, part = divmod(capture.time_of(sample), 1)
+        if capture.timed and 0 <= whole < 2**64:
             tags["rx_time"] = pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(float(part)))
-        for port in range(self.antennas):
-            for key, value in tags.items():
+        for port, frequency in enumerate(capture.frequencies or (None,) * self.antennas):
+            tuning = {} if frequency is None else {"rx_freq": pmt.from_double(frequency)}
+            for key, value in (tags | tuning).items():
                 self.add_item_tag(port, offset, pmt.intern(key), value)
 
 
-def _sigmf_paths(path: StrPath) -> tuple[Path, Path]:
-    stem = os.fspath(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
+def _is_plain(value: Any) -> bool:
+    """Whether both JSON and a tag can hold it."""
+    if isinstance(value, (int, float)):
+        return abs(value) < (2**63 if isinstance(value, int) else math.inf)
+    return isinstance(value, str)
 
 
-class recording_sink(_FallibleBlock):
+def _time_in(value: Any) -> tuple[int, float] | None:
+    """gr-uhd gives a tuple of whole seconds and a fraction. Other sources give one number."""
+    whole, part = value if isinstance(value, (tuple, list)) and len(value) == 2 else (0, value)
+    if all(isinstance(n, (int, float)) and abs(n) < 2**64 for n in (whole, part)):
+        return int(whole), part + whole % 1
+    return None
+
+
+class recording_sink(PythonBlock, gr.sync_block):
     """Writes antenna streams as one multi-channel cf32 SigMF recording.
 
-    Each rx_time tag on the first input starts a capture, so that a replay has the same gaps. The
-    files are valid from the first sample on, in case the process is killed. An existing recording
-    is refused unless `overwrite` is set.
+    It keeps the radio's tags, so that a replay has the same gaps, rates and frequencies. The files
+    are valid from the first sample on, in case the process is killed, and a flowgraph that runs
+    again adds to them. An existing recording is refused unless `overwrite` is set.
+
+    Args:
+        sample_rate: Wins over an rx_rate tag that says otherwise, as one does after a resampler.
+        frequency: Holds until an rx_freq tag gives one.
+        frame: The OFDM frame format to store, so that a replay needs no settings.
     """
 
     def __init__(
@@ -134,53 +169,71 @@ class recording_sink(_FallibleBlock):
         frequency: float | None = None,
         *,
         overwrite: bool = False,
+        frame: FrameFormat | None = None,
     ) -> None:
-        if not (1 <= antennas <= 1024 and 0 < sample_rate < math.inf and os.fspath(path)):
-            raise ValueError("a recording needs a name, 1 to 1024 antennas and a rate above 0")
-        self._meta, self._data = _sigmf_paths(path)
-        for file in (self._meta, self._data):
-            check_output(file, flag="recording")
-            if file.exists() and not overwrite:
-                raise ValueError(f"{file} exists already; move it or choose another name")
+        antennas = _arguments.count("antennas", antennas)
+        require_antennas("the recording sink", antennas)
+        if not os.path.basename(path):
+            raise ValueError(f"a recording needs a file name, not {os.fspath(path)!r}")
+        if not isinstance(frame, FrameFormat | None):
+            raise TypeError(f"frame is {frame!r}: give an ofdm.FrameFormat, or None")
+        self._log = gr.logger("recording_sink")
+        self._writer = SigmfWriter(
+            path,
+            antennas,
+            _real("sample_rate", sample_rate, 0),
+            None if frequency is None else _real("frequency", frequency),
+            None if frame is None else to_stored(frame),
+            overwrite,
+            self._log.warn,
+        )
         super().__init__("recording_sink", [np.complex64] * antennas, None)
-        self._info = {
-            "core:datatype": "cf32_le",
-            "core:num_channels": antennas,
-            "core:sample_rate": float(sample_rate),
-            "core:recorder": "gr-taser",
-        }
-        self._rate = Fraction(float(sample_rate))
-        self._tuning = {} if frequency is None else {"core:frequency": float(frequency)}
-        self._captures: dict[int, dict[str, Any]] = {0: dict(self._tuning)}
-        self._written = 0
+        self._ignored: set[str] = set()
 
     def work(self, input_items: Streams, output_items: Streams) -> int:
         count = len(input_items[0])
+        events: dict[int, Event] = defaultdict(Event)
+        for port in range(len(input_items)):
+            for tag in self.get_tags_in_window(port, 0, count):
+                if str(tag.key).startswith("rx_"):
+                    self._note(events, port, tag)
+        if self._writer.written and not self.nitems_read(0) and events[0].time is None:
+            self._log.warn(
+                f"the flowgraph restarted at sample {self._writer.written} with no rx_time tag, "
+                "so the recording cannot show what was lost there"
+            )
         try:
-            is_new = self._note_captures(count) or not self._written
-            with self._data.open("ab" if self._written else "wb") as stream:
-                stream.write(np.stack(input_items, axis=1).astype("<c8", copy=False).data)
-            if is_new:
-                self._write_metadata()
-        except Exception as error:
-            return self._fail(f"cannot write {self._data}: {error}")
-        self._written += count
+            self._writer.write(np.stack(input_items, axis=1), events)
+        except OSError as error:
+            return self._fail(
+                f"cannot write {error.filename or self._writer.data}: {error.strerror}"
+            )
         return count
 
-    def _note_captures(self, count: int) -> bool:
-        tags = self.get_tags_in_window(0, 0, count, pmt.intern("rx_time"))
-        for tag in tags:
-            whole, part = pmt.to_python(tag.value)
-            index = round((int(whole) + Fraction(part)) * self._rate)
-            start = self._written + tag.offset - self.nitems_read(0)
-            self._captures[start] = self._tuning | {"core:global_index": index}
-        return bool(tags)
+    def stop(self) -> bool:
+        if not self._writer.written and self._writer.data.exists():
+            self._log.warn(
+                f"no samples came, so {self._writer.data} is still the earlier recording"
+            )
+        return True
 
-    def _write_metadata(self) -> None:
-        from sigmf import SigMFFile
-
-        metadata = SigMFFile(global_info=self._info)
-        for start, fields in sorted(self._captures.items()):
-            metadata.add_capture(start, dict(fields))
-        with atomic_output(self._meta) as stream:
-            stream.write(metadata.dumps().encode() + b"\n")
+    def _note(self, events: dict[int, Event], port: int, tag: Any) -> None:
+        key, row = str(tag.key), tag.offset - self.nitems_read(port)
+        try:
+            value = pmt.to_python(tag.value)
+        except ValueError:
+            value = None
+        is_number = _is_plain(value) and not isinstance(value, str)
+        if key == "rx_time" and (time := _time_in(value)):
+            events[row].time = events[row].time or time
+        elif key == "rx_rate" and is_number and value > 0:
+            events[row].rate = events[row].rate or float(value)
+        elif key == "rx_freq" and is_number:
+            events[row].frequencies[port] = float(value)
+        elif key not in ("rx_time", "rx_rate", "rx_freq") and _is_plain(value):
+            events[row].others.setdefault(key, value)
+        elif key not in self._ignored:
+            self._ignored.add(key)
+            self._log.warn(
+                one_line(f"the tag {key} holds {str(tag.value)[:60]}, and is not recorded")
+            )
