@@ -93,9 +93,8 @@ void frame_queue::store(std::uint64_t frame, std::size_t position, const sample*
         const auto idle =
             std::find_if(d_banks.begin(), d_banks.end(),
                          [](const channel_bank& bank) { return bank.use_count() == 1; });
-        d_bank = idle != d_banks.end()
-                     ? *idle
-                     : d_banks.emplace_back(std::make_shared<frame_channels>());
+        d_bank = idle != d_banks.end() ? *idle
+                                       : d_banks.emplace_back(std::make_shared<frame_channels>());
         d_bank->count = 0;
         d_bank_frame = frame;
     }

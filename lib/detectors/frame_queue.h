@@ -63,8 +63,8 @@ public:
     void clear();
 
     //! Keeps channels, and any covariances, from subcarrier \p position of frame \p frame on.
-    void store(std::uint64_t frame, std::size_t position, const sample* channels,
-               std::size_t count, const sample* covariances = nullptr);
+    void store(std::uint64_t frame, std::size_t position, const sample* channels, std::size_t count,
+               const sample* covariances = nullptr);
     //! Adds vectors of the frame that was stored last.
     void push(std::size_t position, const vector_inputs& vectors, std::size_t count);
 

@@ -69,8 +69,9 @@ public:
           d_noise_key(setup.noise_tag.empty() ? pmt::pmt_t() : pmt::intern(setup.noise_tag)),
           d_kernel(setup.antennas, setup.users, setup.options, make_backend(setup.device)),
           d_pairing(d_subcarriers, d_rows, uses_frame_tag()),
-          d_queue({static_cast<std::size_t>(setup.antennas), d_users, d_llrs, d_subcarriers, d_rows},
-                  batch_of(setup)),
+          d_queue(
+              {static_cast<std::size_t>(setup.antennas), d_users, d_llrs, d_subcarriers, d_rows},
+              batch_of(setup)),
           d_noise(d_subcarriers), d_covariances(setup.antennas, setup.noise_cov)
     {
         set_noise_var(setup.noise_var);
@@ -282,10 +283,12 @@ private:
         for (std::size_t done = 0, end = 0; done < step.vectors; done = end) {
             read_noise_tags(step.first_vector + done + 1);
             if (d_noise.is_default() && !std::exchange(d_told_of_default, true))
-                d_logger->info("no tag gives the noise variance, so it is noise_var's default of 1");
+                d_logger->info(
+                    "no tag gives the noise variance, so it is noise_var's default of 1");
             end = step.vectors;
             if (d_next_noise_tag < d_tags.size())
-                end = std::min<std::size_t>(end, d_tags[d_next_noise_tag].offset - step.first_vector);
+                end =
+                    std::min<std::size_t>(end, d_tags[d_next_noise_tag].offset - step.first_vector);
             d_noise.fill(step.position + done, end - done, &d_vector_noise[done]);
         }
         return d_vector_noise.data();

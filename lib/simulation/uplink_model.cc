@@ -72,8 +72,8 @@ void draw_gaussians(std::mt19937_64& random, float variance, std::size_t count, 
 
 uplink_model::uplink_model(uplink_scenario scenario)
     : d_scenario(std::move(scenario)), d_antennas(checked(d_scenario).antennas),
-      d_users(d_scenario.users), d_subcarriers(d_scenario.subcarriers),
-      d_random(d_scenario.seed), d_symbols(d_users)
+      d_users(d_scenario.users), d_subcarriers(d_scenario.subcarriers), d_random(d_scenario.seed),
+      d_symbols(d_users)
 {
     const std::vector<modulation_kind>& each = d_scenario.modulations;
     for (std::size_t user = 0; user < d_users; ++user)

@@ -15,17 +15,24 @@ if _TYPE_CHECKING:
         mimo_detector,
         mimo_detector_fpga,
     )
+    from ._example_recording import example_recording
+    from ._link_monitor import link_monitor as link_monitor
+    from ._mimo_channel import mimo_channel
     from ._simulation_blocks import error_rate, jed_source, uplink_source
     from ._symbols import constellation, orthogonal_pilots
+    from ._waveform_blocks import channel_estimator, fft_to_vectors
 
 __version__ = _VERSION
 
 __all__ = [
+    "channel_estimator",
     "constellation",
     "detect",
     "detect_llr",
     "equalize",
     "error_rate",
+    "example_recording",
+    "fft_to_vectors",
     "instruction_set",
     "jed",
     "jed_detector",
@@ -33,24 +40,38 @@ __all__ = [
     "jed_multiuser",
     "jed_multiuser_detector",
     "jed_source",
+    "mimo_channel",
     "mimo_detector",
     "mimo_detector_fpga",
     "orthogonal_pilots",
     "uplink_source",
 ]
 
-# Loaded on first use, so that work on arrays never waits for GNU Radio's runtime.
-_LAZY_MODULES = ("._symbols", "._detector_blocks", "._simulation_blocks")
+# Loaded on first use, so that work on arrays never waits for GNU Radio's runtime. link_monitor
+# stays out of __all__, so that `import *` needs no Qt.
+_LAZY_MODULES = {
+    "._symbols": ("constellation", "orthogonal_pilots"),
+    "._detector_blocks": (
+        "jed_detector",
+        "jed_detector_fpga",
+        "jed_multiuser_detector",
+        "mimo_detector",
+        "mimo_detector_fpga",
+    ),
+    "._simulation_blocks": ("error_rate", "jed_source", "uplink_source"),
+    "._mimo_channel": ("mimo_channel",),
+    "._waveform_blocks": ("channel_estimator", "fft_to_vectors"),
+    "._link_monitor": ("link_monitor",),
+    "._example_recording": ("example_recording",),
+}
 
 
 def __getattr__(name: str) -> object:
-    if name in __all__:
-        for path in _LAZY_MODULES:
-            module = _import_module(path, __name__)
-            if hasattr(module, name):
-                return globals().setdefault(name, getattr(module, name))
+    for path, names in _LAZY_MODULES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(_import_module(path, __name__), name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted(set(globals()).union(*_LAZY_MODULES.values()))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import analog, blocks, gr, qtgui
-from PyQt5 import Qt, sip
+from PyQt5 import QtCore, QtWidgets, sip
 
 from ._block_arguments import carrier_numbers
 from ._python_block import PythonBlock
@@ -43,7 +43,7 @@ class link_monitor(gr.hier_block2):
         text: bool = False,
         frequency_order: bool = False,
     ) -> None:
-        if Qt.QApplication.instance() is None:
+        if QtWidgets.QApplication.instance() is None:
             raise RuntimeError("link_monitor needs Qt: make a QApplication first")
         floats = [frame.users, frame.users, frame.users * frame.data_carriers]
         sizes = [gr.sizeof_float * count for count in floats]
@@ -51,12 +51,12 @@ class link_monitor(gr.hier_block2):
         inputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
         super().__init__("link_monitor", inputs, gr.io_signature(0, 0, 0))
         self._frame, self._users = frame, range(min(frame.users, len(_COLOURS)))
-        self._widget = Qt.QWidget()
+        self._widget = QtWidgets.QWidget()
         # The plots draw into it for as long as a flowgraph holds them.
-        sip.transferto(self._widget, None)
-        self._rows = Qt.QVBoxLayout(self._widget)
+        sip.transferto(self._widget, None)  # type: ignore[arg-type]
+        self._rows = QtWidgets.QVBoxLayout(self._widget)
         if frame.users > len(self._users):
-            self._rows.addWidget(Qt.QLabel(f"Users 0 to {self._users[-1]} of {frame.users}"))
+            self._rows.addWidget(QtWidgets.QLabel(f"Users 0 to {self._users[-1]} of {frame.users}"))
         self._add_row([self._snr()], stretch=0)
         self._add_row([self._channel(frequency_order), self._error_rate()], stretch=3)
         if constellations:
@@ -68,7 +68,7 @@ class link_monitor(gr.hier_block2):
         return self._widget
 
     def _add_row(self, widgets: Iterable[Any], stretch: int) -> None:
-        row = Qt.QHBoxLayout()
+        row = QtWidgets.QHBoxLayout()
         for widget in widgets:
             row.addWidget(widget, 1)
         self._rows.addLayout(row, stretch)
@@ -102,7 +102,7 @@ class link_monitor(gr.hier_block2):
     def _error_rate(self) -> Any:
         if not self._frame.crc:
             self.connect((self, 1), blocks.null_sink(gr.sizeof_float * self._frame.users))
-            return Qt.QLabel("No packet error rate: the frame has no CRC.")
+            return QtWidgets.QLabel("No packet error rate: the frame has no CRC.")
         split = self._split(1)
         plot = qtgui.time_sink_f(_FRAMES_IN_PLOT, 1, "Packet error rate", len(self._users))
         plot.enable_semilogy(True)
@@ -114,7 +114,9 @@ class link_monitor(gr.hier_block2):
 
     def _channel(self, is_ordered: bool) -> Any:
         carriers = carrier_numbers(self._frame.data_bins, self._frame.fft_size)
-        split = self._split(2, range(len(carriers)) if is_ordered else np.argsort(carriers).tolist())
+        split = self._split(
+            2, range(len(carriers)) if is_ordered else np.argsort(carriers).tolist()
+        )
         axes = ("Data carrier, by rising frequency", "Gain (dB)")
         plot = qtgui.vector_sink_f(len(carriers), 0, 1, *axes, "Channel", len(self._users))
         plot.enable_autoscale(True)
@@ -136,8 +138,9 @@ class link_monitor(gr.hier_block2):
         inbox = _Inbox(len(self._users))
         self.message_port_register_hier_in("packets")
         self.msg_connect(self, "packets", inbox, "packets")
-        panes = [Qt.QPlainTextEdit(readOnly=True) for _ in self._users]
+        panes = [QtWidgets.QPlainTextEdit() for _ in self._users]
         for user, pane in enumerate(panes):
+            pane.setReadOnly(True)
             pane.setMaximumBlockCount(_LINES_OF_TEXT)
             pane.setPlaceholderText(f"Nothing from user {user} yet")
         waiting = inbox.lines
@@ -147,7 +150,9 @@ class link_monitor(gr.hier_block2):
                 for _ in range(len(lines)):
                     pane.appendPlainText(lines.popleft())
 
-        Qt.QTimer(self._widget, timeout=show_new_lines).start(100)
+        timer = QtCore.QTimer(self._widget)
+        timer.timeout.connect(show_new_lines)
+        timer.start(100)
         return panes
 
 
@@ -171,4 +176,4 @@ class _Inbox(PythonBlock, gr.basic_block):
 
 
 def _widget_of(plot: Any) -> Any:
-    return sip.wrapinstance(plot.qwidget(), Qt.QWidget)
+    return sip.wrapinstance(plot.qwidget(), QtWidgets.QWidget)

@@ -64,7 +64,7 @@ class mimo_channel(PythonBlock, gr.basic_block):
         self._signal_power = float(amplitude**2 * np.sum(abs(responses) ** 2) / antennas)
         lags = _per_user("delays", delays, users, 0, _MOST_DELAY)
         if np.any(lags % 1):
-            raise ValueError(f"delays is {delays}: give whole samples")
+            raise ValueError(f"delays is {delays!s}: give whole samples")
         self._delays = lags.astype(int)
         self.set_snr_db(snr_db)
         self.set_offsets(offsets)
@@ -106,7 +106,7 @@ class mimo_channel(PythonBlock, gr.basic_block):
     def start(self) -> bool:
         _, users, length = self._taps.shape
         self._past = [np.zeros(delay + length - 1, np.complex64) for delay in self._delays]
-        self._turns = np.zeros(users)
+        self._turns: NDArray[Any] = np.zeros(users)
         self._tail = max(map(len, self._past))
         return True
 
@@ -162,7 +162,9 @@ def _per_user(
 ) -> NDArray[np.float64]:
     values = finite_array(name, value)
     if values.shape not in ((), (1,), (users,)) or values.imag.any():
-        raise ValueError(f"{name} is {value}: give one real number, or one for each of {users} users")
+        raise ValueError(
+            f"{name} is {value!s}: give one real number, or one for each of {users} users"
+        )
     if not np.all((lowest <= values.real) & (values.real <= highest)):
-        raise ValueError(f"{name} is {value}: the limit is {lowest} to {highest}{unit}")
+        raise ValueError(f"{name} is {value!s}: the limit is {lowest} to {highest}{unit}")
     return np.broadcast_to(values.real, users)

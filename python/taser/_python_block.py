@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import gc
+import sys
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _connected: dict[int, PythonBlock] = {}
 def _release_unused(phase: str, _: dict[str, int]) -> None:
     if phase == "start":
         for key, block in _connected.copy().items():
-            if _blocks.owners(block.gateway) == 1:
+            if not block._is_held():
                 _connected.pop(key, None)
 
 
@@ -40,6 +41,7 @@ class PythonBlock:
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._failure = _blocks.Failure()
+        self._own_references = sys.getrefcount(self.gateway)
 
     def error(self) -> str:
         """Why the block ended the flowgraph early, or an empty string."""
@@ -56,6 +58,11 @@ class PythonBlock:
         handle = self.gateway.to_basic_block()
         _connected[id(self)] = self
         return handle
+
+    def _is_held(self) -> bool:
+        # In the middle of connect(), Python holds the handle and the flowgraph does not yet.
+        connecting = sys.getrefcount(self.gateway) > self._own_references
+        return connecting or _blocks.owners(self.gateway) > 1
 
     def handle_general_work(self, *arguments: Any) -> int:
         try:

@@ -14,7 +14,6 @@ from ._block_arguments import NO_SAMPLES, unsigned
 from ._symbols import pilot_matrix
 
 
-
 class uplink_source(_blocks.UplinkSource):
     """Simulate ``y = H s + n``, framed as `mimo_detector` takes it.
 
@@ -115,7 +114,9 @@ class error_rate(_blocks.ErrorRate):
             count from the start or the last ``reset()``.
     """
 
-    def __init__(self, users: int = 1, modulation: str | Sequence[str] = "qpsk", window: int = 0) -> None:
+    def __init__(
+        self, users: int = 1, modulation: str | Sequence[str] = "qpsk", window: int = 0
+    ) -> None:
         super().__init__(count("users", users), _alphabets(modulation), count("window", window))
 
 

@@ -87,9 +87,9 @@ class channel_estimator(PythonBlock, gr.basic_block):
     """Estimate H from the pilot slots that begin each frame, and pass on the data slots.
 
     The input is y (vlen antennas), the subcarrier running fastest. The outputs are the data's y and
-    H, framed for a `mimo_detector` with the same ``subcarriers`` and ``vectors_per_channel``. If the
-    pilots outnumber the unknowns, each frame's y starts with a "noise_var" tag that includes the
-    estimate's own error. Tags on pilots go to the frame's first y.
+    H, framed for a `mimo_detector` with the same ``subcarriers`` and ``vectors_per_channel``. If
+    the pilots outnumber the unknowns, each frame's y starts with a "noise_var" tag that includes
+    the estimate's own error. Tags on pilots go to the frame's first y.
 
     Args:
         pilots: What the users send, shape (slots, users) or (slots, subcarriers, users).

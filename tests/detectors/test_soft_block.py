@@ -42,7 +42,9 @@ def test_llrs_of_frames_longer_than_the_buffers():
     assert_same(llrs, taser.detect_llr(H, y, profile))
 
 
-@pytest.mark.parametrize("value", [-1.0, np.nan, np.inf, 1e39, "loud", 1j, np.ones(2, np.float32), np.float32([np.nan])])
+@pytest.mark.parametrize(
+    "value", [-1.0, np.nan, np.inf, 1e39, "loud", 1j, np.ones(2, np.float32), np.float32([np.nan])]
+)
 def test_a_bad_noise_tag_is_logged_and_ignored(value, capfd):
     H, y, _ = uplink(4, 2, 5)
     block = taser.mimo_detector(4, 2, soft=True, noise_var=0.5)

@@ -52,7 +52,9 @@ def test_the_estimator_is_least_squares_and_passes_the_data(chunks):
 
 def test_no_noise_is_reported_where_none_can_be_measured():
     pilots = taser.orthogonal_pilots(2)
-    data, _ = run(taser.channel_estimator(4, pilots, 48, 2), multipath_frames(pilots, 1)[1], outputs=2)
+    data, _ = run(
+        taser.channel_estimator(4, pilots, 48, 2), multipath_frames(pilots, 1)[1], outputs=2
+    )
     assert data.tags == []
 
 

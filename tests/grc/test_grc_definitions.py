@@ -12,7 +12,8 @@ from block_harness import EXAMPLES, PATIENCE
 from gnuradio import gr, taser
 from gnuradio.grc.core.platform import Platform
 
-BLOCKS = [name for name in taser.__all__ if name.endswith(("detector", "fpga", "source", "rate"))]
+BLOCKS = [name for name in taser.__all__ if name.endswith(("detector", "source", "rate"))]
+BLOCKS += ["mimo_channel", "fft_to_vectors", "channel_estimator"]
 
 RUN_WITH_QT = """
 import runpy, sys, time
@@ -54,6 +55,7 @@ def place(platform, name, **values):
         block.params[key].set_value(str(value))
     graph.rewrite()
     graph.validate()
+    block.graph = graph  # A block holds its flowgraph weakly.
     return block
 
 
@@ -102,11 +104,21 @@ def test_gr_fec_corrects_the_errors_of_the_coded_example(compiled):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        *((name, {}) for name in BLOCKS if "fpga" not in name),
+        *((name, {}) for name in BLOCKS),
         ("mimo_detector", {"soft": True, "modulation": '"64qam"', "iterations": 9, "alpha": 0.5}),
         ("mimo_detector", {"soft": True, "modulation": "BPSK"}),
         ("mimo_detector_fpga", {"users": 4, "fallback": True}),
         ("jed_detector_fpga", {"slots": 5, "fallback": True}),
+        ("mimo_detector_fpga", {"solver": '"fixed-lowrank"', "fallback": True}),
+        ("mimo_detector", {"soft": True, "users": 2, "modulations": ["bpsk", "QAM256"]}),
+        ("mimo_detector", {"soft": True, "prior": True, "equalized": True, "noise": "port"}),
+        ("mimo_detector", {"prior": True, "equalized": True, "modulation": '"16-QAM"'}),
+        ("mimo_detector", {"antennas": 2, "noise": "matrix", "noise_cov": [[2, 1j], [-1j, 2]]}),
+        ("uplink_source", {"users": 2, "modulations": ["bpsk", "16qam"]}),
+        ("error_rate", {"users": 2, "modulations": ["bpsk", "16qam"]}),
+        ("mimo_channel", {"antennas": 64, "users": 3, "offsets": [0, 0.01, -0.01]}),
+        ("fft_to_vectors", {"users": 3}),
+        ("channel_estimator", {"subcarriers": list(range(1, 30)), "max_delay": 4}),
         ("jed_source", {"users": 3}),
         ("jed_multiuser_detector", {"users": 2, "pilots": [[1, 1], [1, -1], [1, 1j]]}),
     ],
@@ -122,8 +134,8 @@ def test_a_definition_makes_the_block_that_it_draws(platform, name, values):
         (drawn.active_sinks, block.input_signature()),
         (drawn.active_sources, block.output_signature()),
     ]:
-        sizes = [port.item_size for port in ports if port.domain == "stream"]
-        assert sizes == [signature.sizeof_stream_item(i) for i in range(signature.max_streams())]
+        sizes = {int(port.key): port.item_size for port in ports if port.domain == "stream"}
+        assert sizes == {i: signature.sizeof_stream_item(i) for i in range(signature.max_streams())}
     for callback in drawn.templates.render("callbacks"):
         eval(f"block.{callback}")
 
@@ -137,22 +149,28 @@ def test_the_constellation_variable_is_a_constellation(platform):
 @pytest.mark.parametrize(
     ("name", "values", "words"),
     [
-        ("mimo_detector", {"modulation": '"16qam"', "solver": '"fixed"'}, "need solver lowrank"),
-        ("mimo_detector", {"soft": True, "solver": '"triangular"'}, "LLR output needs"),
-        ("mimo_detector", {"antennas": 1025}, "antennas <= 1024"),
-        ("mimo_detector", {"users": 129}, "users <="),
-        ("mimo_detector", {"alpha": 2}, "alpha < 2"),
-        ("mimo_detector_fpga", {"modulation": '"16qam"'}, "the FPGA detects bpsk and qpsk"),
+        ("mimo_detector", {"modulation": '"16qam"', "solver": '"fixed"'}, "cannot detect"),
+        ("mimo_detector", {"soft": True, "solver": '"triangular"'}, "has no soft output"),
+        ("mimo_detector", {"antennas": 1025}, "the limit is 1 to 1024"),
+        ("mimo_detector", {"users": 129}, "256"),
+        ("mimo_detector", {"alpha": 2}, "alpha is 2"),
+        ("mimo_detector", {"subcarriers": 10**9}, "GiB of memory"),
+        ("mimo_detector", {"noise": "matrix"}, "Covariance is None"),
+        ("mimo_detector", {"modulations": ["qpsk"] * 3}, "8 users"),
+        ("mimo_detector_fpga", {"modulation": '"16qam"'}, "16qam"),
+        ("mimo_detector_fpga", {"solver": '"lowrank"'}, "FPGA"),
         ("jed_detector_fpga", {"device": "board"}, "udp://"),
-        ("jed_detector", {"modulation": '"64qam"'}, "single-user JED detects"),
-        ("ofdm_receiver", {"jed": True}, "JED takes one user"),
-        ("ofdm_receiver", {"soft": True, "device": "sim"}, "LLR output needs"),
-        ("jed_multiuser_detector", {"slots": 8}, "needs data slots"),
+        ("jed_detector", {"modulation": '"64qam"'}, "64qam"),
+        ("jed_multiuser_detector", {"slots": 8}, "slots"),
+        ("jed_source", {"pilots": [[1, 1]]}, "one column for each user"),
+        ("mimo_channel", {"offsets": 100}, "cycles per sample"),
+        ("channel_estimator", {"max_delay": 4}, "carriers' numbers"),
     ],
 )
 def test_grc_refuses_by_name(platform, name, values, words):
     [complaint] = complaints(place(platform, name, **values))
     assert words in complaint
+    assert "Assertion" not in complaint
 
 
 def test_a_tag_key_stays_text(platform):

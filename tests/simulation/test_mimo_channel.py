@@ -49,7 +49,9 @@ def test_random_taps_have_unit_power_and_fall_by_2_db():
 def test_the_noise_does_not_depend_on_the_size_of_the_calls():
     silence = np.zeros((1, 100))
     whole, _ = through(taser.mimo_channel(1, 2), silence)
-    np.testing.assert_array_equal(through(taser.mimo_channel(1, 2), silence, chunks=(3, 2))[0], whole)
+    np.testing.assert_array_equal(
+        through(taser.mimo_channel(1, 2), silence, chunks=(3, 2))[0], whole
+    )
     assert not np.any(through(taser.mimo_channel(1, 2, seed=1), silence)[0] == whole)
 
 

@@ -58,9 +58,9 @@ void bind_detectors(py::module_& module)
     block_class<mimo_detector, detector>(module, "MimoDetector")
         .def(py::init([](int antennas, int users, int subcarriers, int vectors_per_channel,
                          const settings& options, const std::string& frame_tag, bool soft,
-                         float noise_var, const std::string& noise_tag,
-                         const device_tuple& device, const samples& noise_cov,
-                         bool noise_cov_port, bool prior, bool equalized) {
+                         float noise_var, const std::string& noise_tag, const device_tuple& device,
+                         const samples& noise_cov, bool noise_cov_port, bool prior,
+                         bool equalized) {
             std::vector<sample> covariance = flatten(noise_cov);
             const py::gil_scoped_release released;
             return mimo_detector::make({antennas, users, subcarriers, vectors_per_channel, options,

@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import gc
+import weakref
+
+import numpy as np
+from block_harness import finish
+from gnuradio import blocks, gr
+from gnuradio.taser._python_block import PythonBlock
+
+
+class Sink(PythonBlock, gr.sync_block):
+    def __init__(self, work=len):
+        super().__init__("sink", [np.complex64], None)
+        self.work = lambda inputs, _: work(inputs[0])
+
+
+def test_lives_as_long_as_its_flowgraph_and_no_longer():
+    graph, block = gr.top_block(), Sink()
+    alive = weakref.ref(block)
+    graph.connect(blocks.vector_source_c([1, 2]), block)
+    del block
+    gc.collect()
+    assert alive() is not None
+    graph.run()
+    del graph
+    gc.collect()
+    gc.collect()
+    assert alive() is None
+
+
+def test_survives_a_collection_in_the_middle_of_connect():
+    graph, block = gr.top_block(), Sink()
+    alive, handle = weakref.ref(block), block.to_basic_block()
+    gc.collect()
+    graph.primitive_connect(blocks.vector_source_c([1]).to_basic_block(), 0, handle, 0)
+    del block, handle
+    gc.collect()
+    assert alive() is not None
+
+
+def test_an_exception_ends_the_flowgraph_with_its_cause():
+    graph, block = gr.top_block(), Sink(lambda items: np.empty(2**60, np.uint8))
+    graph.connect(blocks.null_source(8), block)
+    graph.start()
+    finish(graph)
+    assert "out of memory" in block.error()
