@@ -33,10 +33,11 @@ SHORT = ("--antennas", "4", "--vectors", "40", "--snr", "0", "--iterations", "5"
 
 
 @pytest.mark.usefixtures("simulated_device")
-@pytest.mark.parametrize("mode", [(), ("--jed", "--slots", "5")])
-def test_the_device_makes_the_fixed_solvers_errors(capsys, mode):
-    on_device = bit_errors(capsys, *SHORT, *mode, "--device", "sim")
-    assert on_device == bit_errors(capsys, *SHORT, *mode, "--solver", "fixed") > 0
+@pytest.mark.parametrize("mode", [(), ("--jed", "--slots", "5"), ("--interference", "6")])
+@pytest.mark.parametrize("solver", [()])
+def test_the_device_makes_its_solvers_errors(capsys, mode, solver):
+    on_device = bit_errors(capsys, *SHORT, *mode, *solver, "--device", "sim")
+    assert on_device == bit_errors(capsys, *SHORT, *mode, *solver or ("--solver", "fixed")) > 0
 
 
 @pytest.mark.usefixtures("simulated_device")
@@ -45,11 +46,12 @@ def test_recorded_input_on_the_device_equals_the_array_api(tmp_path, mode):
     batch = sim.Uplink(sim.Rayleigh(6, 1 if mode else 2), slots=5).draw(9, 3, seed=0)
     H, y = batch.H[:, None], batch.y.copy()
     y[2, 1, 0] = np.nan
-    np.savez(tmp_path / "in.npz", H=H, y=y)
+    R = np.diag(np.arange(1.0, 7))
+    np.savez(tmp_path / "in.npz", H=H, y=y, noise_cov=R)
     files = ["--input", str(tmp_path / "in.npz"), "--output", str(tmp_path / "out.npy")]
     assert main([*files, *mode, "--device", "sim", "--iterations", "5"]) == 0
     settings = {"solver": "fixed", "iterations": 5}
-    expected = taser.jed(y, **settings)[0] if mode else taser.detect(H, y, **settings)
+    expected = taser.jed(y, **settings)[0] if mode else taser.detect(H, y, noise_cov=R, **settings)
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), expected)
 
 

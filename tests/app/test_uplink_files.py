@@ -2,6 +2,7 @@
 import json
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from gnuradio import taser
@@ -151,6 +152,18 @@ def test_nan_erases_its_vector_with_a_warning(capsys):
         ({}, "--users 3", "--users 3"),
         ({}, "--soft", "--noise-var"),
         ({}, "--jed --users 2", "pilots"),
+        ({"modulation": 8}, "", "modulation in in.npz"),
+        ({"modulation": ["qpsk"] * 3}, "", "3 for 2 users"),
+        ({}, "--solver realtime", "realtime needs --noise-var"),
+        ({}, "--noise-var 1", "needs --soft"),
+        ({}, "--prior La", "needs --soft"),
+        ({}, "--equalize --soft", "--equalize"),
+        ({"noise_cov": np.eye(5)}, "", "6x6 covariance"),
+        ({"noise_cov": noise(6, 6)}, "", "Hermitian"),
+        ({"noise_var": 1, "prior": np.ones((7, 2, 4))}, "--soft", "2x2 LLRs"),
+        ({}, "--axes antennas,users", "its 3 axes"),
+        ({}, "--axes n,antennas,usres", "no axis called users"),
+        ({}, "--axes H=n,antennas,users y=k,antennas", "the same name"),
         ({}, "--snr 3", "--snr is for simulation"),
     ],
 )
@@ -164,6 +177,80 @@ def test_bad_input_gets_one_line_and_overwrites_nothing(changes, flags, complain
     assert len(list(Path().iterdir())) == 2
 
 
+@pytest.mark.parametrize(
+    ("stored", "modulation"),
+    [
+        ({"modulation": 16}, "16qam"),
+        ({"modulation": ["QAM256"]}, "256qam"),
+        ({"Modulation": np.array([b"bpsk", b"64qam"])}, ["bpsk", "64qam"]),
+        ({"modulation": [4, 16]}, ["qpsk", "16qam"]),
+        ({"modOrder": 64.0}, "64qam"),
+        ({"num_bits_per_symbol": 4}, "16qam"),
+    ],
+)
+def test_a_stored_modulation_in_any_form(stored, modulation, capsys):
+    H, y = noise(7, 6, 2), noise(7, 6)
+    np.savez("in.npz", H=H, y=y, **stored)
+    assert_same(detected("in.npz"), taser.detect(H, y, modulation=modulation))
+    assert f"Read {next(iter(stored))} in in.npz as" in capsys.readouterr().out
+
+
+def test_the_variables_of_the_named_struct_go_together():
+    H, y = noise(6, 2, 7), noise(6, 7)
+    runs = {"a": {"H": H, "y": -y, "modulation": "bpsk"}, "b": {"H": H, "y": y, "modulation": 16}}
+    savemat("in.mat", runs)
+    expected = taser.detect(np.moveaxis(H, -1, 0), y.T, modulation="16qam")
+    assert_same(detected("in.mat", "--h-var", "b.H"), expected)
+
+
+@pytest.mark.parametrize("in_matlab", [False, True])
+def test_the_covariance_priors_and_equalised_symbols(in_matlab, monkeypatch):
+    monkeypatch.setattr(uplink_files, "_PIECE_VECTORS", 4)
+    H, y, root = noise(3, 1, 6, 2), noise(3, 5, 6), noise(3, 1, 6, 6)
+    R, prior = root @ root.conj().swapaxes(2, 3), noise(3, 5, 2, 2).real
+    variables = {"H": H, "y": y, "noise_cov": R, "La": prior}
+    if in_matlab:
+        variables = {k: np.moveaxis(v, (0, 1), (-2, -1)) for k, v in variables.items()}
+        variables |= {key: variables[key][..., 0] for key in ("H", "noise_cov")}
+    (savemat if in_matlab else savez)("in", variables)
+    assert_same(detected("in"), taser.detect(H, y, noise_cov=R))
+    assert_same(detected("in", "--noise-cov", "none"), taser.detect(H, y))
+    assert_same(detected("in", "--equalize"), taser.equalize(H, y, noise_cov=R))
+    actual = detected("in", "--soft", "--prior", "La")
+    assert_same(actual, taser.detect_llr(H, y, noise_cov=R, prior=prior))
+    np.save("R.npy", R[0, 0])
+    actual = detected("in", "--solver", "realtime", "--noise-cov", "R.npy")
+    assert_same(actual, taser.detect(H, y, noise_cov=R[0, 0], solver="realtime"))
+    actual = detected("in", "--solver", "realtime", "--noise-var", "0dB")
+    assert_same(actual, taser.detect(H, y, noise_var=1, solver="realtime"))
+
+
+def test_the_vectors_given_up_on_are_counted(capsys):
+    batch = sim.Uplink(sim.Rayleigh(16, 16), "64qam").draw(30, 20, seed=0)
+    np.savez("in.npz", H=batch.H, y=batch.y)
+    detected("in.npz", "--modulation", "64qam", "--iterations", "2", "--json")
+    gave_up = taser.detect(batch.H, batch.y, modulation="64qam", iterations=2, return_gave_up=True)
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["gave_up"] == gave_up[1].sum() > 0
+    assert "--iterations" in printed.err
+
+
+def test_what_cannot_fit_is_refused_before_any_work(capsys):
+    with open("H.npy", "wb") as stream:
+        header = {"descr": "<c8", "fortran_order": False, "shape": (10**12, 6, 2)}
+        np.lib.format.write_array_header_1_0(stream, header)
+    np.save("y.npy", noise(6))
+    assert main(["--input", "H.npy", "y.npy", "--output", "out.npy"]) == 1
+    assert "H.npy is truncated" in only_line(capsys)
+    with h5py.File("in.h5", "w") as file:
+        file.create_dataset("H", (10**15, 6, 2), "c8", chunks=(1, 6, 2))
+        file["y"] = noise(6)
+    assert main(["--input", "in.h5", "--output", "out.npy"]) == 1
+    assert "GB free" in only_line(capsys)
+    assert main(["--channels", "in.h5"]) == 1
+    assert "GB of memory" in only_line(capsys)
+
+
 def test_an_input_is_never_the_output(capsys):
     np.save("H.npy", noise(6, 2))
     np.save("y.npy", noise(7, 6))
@@ -172,8 +259,9 @@ def test_an_input_is_never_the_output(capsys):
     assert_same(np.load("y.npy"), noise(7, 6))
 
 
-def test_the_renew_frame_agrees_with_exhaustive_ml(test_data):
+def test_the_renew_frame_agrees_with_exhaustive_ml(test_data, capsys):
     path = test_data / "renew" / "renew_8x2_qpsk.npz"
     symbols, expected = detected(str(path)), np.load(path)["expected"]
     assert symbols.shape == expected.shape
     assert np.isclose(symbols, expected).mean() >= 0.998
+    assert not capsys.readouterr().err

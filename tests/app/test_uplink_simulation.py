@@ -5,14 +5,12 @@ import signal
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from gnuradio import taser
 from gnuradio.taser import sim
 from gnuradio.taser._cli import uplink_simulation
 from gnuradio.taser._cli.uplink import main
 from programs import APPS, PATIENCE_SECONDS, only_line, started
-from scipy.io import savemat
 
 SMALL = "--antennas 8 --users 4 --vectors 300"
 APP = "massive_mimo_uplink.py"
@@ -35,7 +33,7 @@ def test_the_default_is_32x32_qpsk_beside_mmse(capsys):
     assert main(["--vectors", "200"]) == 0
     text = capsys.readouterr().out
     assert all(word in text for word in ("32x32 QPSK", "VER", "BER", "Mb/s"))
-    assert taser.instruction_set() in text
+    assert taser.instruction_set() in text and "TASER" not in text
     ours, mmse = (float(line.split()[-4]) for line in text.splitlines()[-2:])
     assert ours < 0.05 and mmse > 0.7
 
@@ -50,6 +48,12 @@ def test_the_default_is_32x32_qpsk_beside_mmse(capsys):
             sim.Uplink(sim.LineOfSight(8, 4), power_spread_db=6),
             {"solver": "fixed", "iterations": 2, "alpha": 0.5},
         ),
+        (
+            "--modulation bpsk 256-QAM qpsk --interference 10 3dB",
+            sim.Uplink(sim.Rayleigh(8, 3), ["bpsk", "256qam", "qpsk"], interference_db=(10, 3)),
+            {},
+        ),
+        ("--users 4 --solver realtime", sim.Uplink(sim.Rayleigh(8, 4)), {"solver": "realtime"}),
         ("--jed --slots 5 --modulation bpsk", sim.Uplink(sim.Rayleigh(8, 1), "bpsk", slots=5), {}),
         ("--jed --slots 9 --users 3", sim.Uplink(sim.Rayleigh(8, 3), slots=9), {}),
     ],
@@ -76,51 +80,16 @@ def test_soft_output_carries_more_information_than_mmse(report):
     assert 1 > ours["mutual_information"] > mmse["mutual_information"] > 0.5
 
 
+def test_the_vectors_given_up_on_are_counted(report):
+    flags = "--antennas 16 --users 16 --modulation 64qam --snr 20 --iterations 2 --vectors 30"
+    batch = sim.Uplink(sim.Rayleigh(16, 16), "64qam").draw(30, 20, [0, 0])
+    gave_up = taser.detect(batch.H, batch.y, modulation="64qam", iterations=2, return_gave_up=True)
+    assert report(flags)["points"][0]["gave_up"] == gave_up[1].sum() > 0
+
+
 def test_plot(report, tmp_path):
     report(f"{SMALL} --snr 0,40 --plot", tmp_path / "ver.svg")
     assert "8x4 QPSK" in (tmp_path / "ver.svg").read_text()
-
-
-@pytest.mark.parametrize(
-    ("name", "shape", "flags", "sizes"),
-    [
-        ("H.npy", (30, 8, 4), "", (8, 4)),
-        ("H.npy", (8, 4, 30), "", (8, 4)),
-        ("H.npy", (30, 4, 4), "", (4, 4)),
-        ("H.npy", (3, 8, 4), "", (8, 4)),
-        ("H.npy", (5, 6, 8, 4), "", (8, 4)),
-        ("H.npy", (8, 4), "", (8, 4)),
-        ("H.npy", (8,), "", (8, 1)),
-        ("H.npy", (30, 4, 8), "--transposed", (8, 4)),
-        ("H.npy", (30, 4, 8), "--antennas 4 --users 8", (4, 8)),
-        ("H.npy", (4, 4, 4), "--axes numpy", (4, 4)),
-        ("H.mat", (8, 8, 30), "--users 3", (8, 3)),
-        ("H.mat", (4, 8, 30), "", (4, 8)),
-        ("H.mat", (30, 8, 4), "--axes numpy", (8, 4)),
-    ],
-)
-def test_channel_files_in_either_order(report, tmp_path, name, shape, flags, sizes):
-    H = np.random.default_rng(0).integers(1, 9, shape)
-    np.save(tmp_path / "H.npy", H)
-    savemat(tmp_path / "H.mat", {"channels": H})
-    settings = report(f"--vectors 10 {flags} --channels", tmp_path / name)["settings"]
-    assert (settings["antennas"], settings["users"]) == sizes
-
-
-@pytest.mark.parametrize(
-    ("H", "flags", "complaint"),
-    [
-        (np.ones((4, 4, 4)), "", "--axes matlab"),
-        (np.ones((30, 8, 4)), "", "--axes numpy"),
-        (np.ones((8, 4)), "--users 5", "has only 4"),
-        (np.zeros((8, 4)), "", "all zero"),
-        (np.full((8, 4), np.inf), "", "NaN or Inf"),
-    ],
-)
-def test_unusable_channel_files(tmp_path, capsys, H, flags, complaint):
-    savemat(tmp_path / "H.mat", {"H": H})
-    assert main(["--channels", str(tmp_path / "H.mat"), *flags.split()]) == 1
-    assert complaint in only_line(capsys)
 
 
 def test_the_ray_traced_file_runs_as_it_is(report, test_data):
@@ -142,6 +111,9 @@ def test_the_ray_traced_file_runs_as_it_is(report, test_data):
         ("--jed --modulation 16qam", ["--jed", "16qam"]),
         ("--jed --users 2 --device sim", ["--users 2", "--device"]),
         ("--jed --users 4 --slots 4", ["slots"]),
+        ("--jed --solver realtime", ["--jed", "realtime"]),
+        ("--modulation bpsk,qpsk --users 3", ["modulation", "3 users"]),
+        ("--equalize", ["--equalize", "--input"]),
         ("--slots 8", ["--slots", "--jed"]),
         ("--fallback", ["--fallback", "--device"]),
         ("--output out.npy", ["--output", "--input"]),

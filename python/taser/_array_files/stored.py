@@ -136,5 +136,5 @@ class StackedArray(StoredArray):
     def _read(self, slices: Block) -> NDArray[Any]:
         inner, outer = slices[: -self._index.ndim], slices[-self._index.ndim :]
         index = self._index[outer]
-        pieces = np.stack([self._elements[number][inner] for number in index.flat], axis=-1)
+        pieces = np.stack([self._elements[int(n)][inner] for n in index.flat], axis=-1)
         return pieces.astype(self.dtype, copy=False).reshape(pieces.shape[:-1] + index.shape)

@@ -12,13 +12,15 @@ import numpy as np
 from gnuradio import gr, taser
 from numpy.typing import NDArray
 
-from .. import _kernel
+from .. import _arguments, _kernel
+from .._python_block import PythonBlock
+from .detector_options import solver_settings
 from .program import UserError, run_flowgraph
 
 Array = NDArray[Any]
 
 
-class _ArraySource(gr.sync_block):
+class _ArraySource(PythonBlock, gr.sync_block):
     def __init__(self, items: Array) -> None:
         super().__init__("array source", None, [(np.complex64, items.shape[1:])])
         self._remaining = items
@@ -31,7 +33,7 @@ class _ArraySource(gr.sync_block):
         return len(piece) or int(gr.WORK_DONE)
 
 
-class _ArraySink(gr.sync_block):
+class _ArraySink(PythonBlock, gr.sync_block):
     def __init__(self, items: Array) -> None:
         super().__init__("array sink", [(items.dtype.type, items.shape[1:])], None)
         self.items = items
@@ -46,14 +48,11 @@ class _ArraySink(gr.sync_block):
         return len(piece)
 
 
-def solver_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments that the blocks and the array functions have in common."""
-    names = ("modulation", "solver", "iterations", "alpha", "threads")
-    return {name: getattr(args, name) for name in names}
-
-
 class FlowgraphDetector:
-    """With `slots` it does JED. `pilots` is (pilot slots, users), or None for the default."""
+    """With `slots` it does JED. `pilots` is (pilot slots, users), or None for the default.
+
+    `coloured` makes detect() take a noise covariance for each vector.
+    """
 
     def __init__(
         self,
@@ -62,15 +61,20 @@ class FlowgraphDetector:
         users: int,
         slots: int | None = None,
         pilots: Array | None = None,
+        *,
+        coloured: bool = False,
     ) -> None:
         self._antennas, self._users = antennas, users
-        self._llrs = users * _kernel.bits_per_symbol(args.modulation) if args.soft else 0
+        self._coloured = coloured
+        self._bits = _arguments.settings(**solver_settings(args)).llrs_per_user
         self._pilot_slots = 1 if pilots is None else len(pilots)
         self._args, self._slots, self._pilots = args, slots, pilots
         #: Whether the device has failed, and software has taken over.
         self.fell_back = False
         #: The time from the first item in to the last item out, in the latest run.
         self.seconds = 0.0
+        #: The vectors on which the search gave up, in the latest run.
+        self.given_up = 0
         self._unused_block = self._make_block()  # Now, so that bad settings fail at once.
 
     def _make_block(self) -> Any:
@@ -81,6 +85,7 @@ class FlowgraphDetector:
             options |= {"device": args.device, "fallback": args.fallback}
         if self._slots is None:
             mimo = taser.mimo_detector_fpga if on_device else taser.mimo_detector
+            options |= {"noise_cov": True} if self._coloured else {}
             return mimo(self._antennas, self._users, **options)
         if pilots is not None and pilots.size > 1:
             return taser.jed_multiuser_detector(self._antennas, self._slots, pilots, **options)
@@ -89,20 +94,28 @@ class FlowgraphDetector:
         return jed(self._antennas, self._slots, pilot=pilot, **options)
 
     def _take_block(self) -> Any:
-        """GNU Radio shrinks the buffers of a block that runs again, so each run has its own."""
+        """Each run has a block of its own, and so its own counts and choice of device."""
         block, self._unused_block = self._unused_block, None
         return self._make_block() if block is None else block
 
     def detect(
-        self, H: Array, y: Array, noise_var: float, progress: Callable[[int], object]
+        self,
+        H: Array,
+        y: Array,
+        noise_var: float | None,
+        progress: Callable[[int], object],
+        noise_cov: Array | None = None,
     ) -> list[Array]:
         """The symbols, (n, users), followed with --soft by the LLRs, (n, users * bits)."""
-        block = self._take_block()
+        block, args = self._take_block(), self._args
+        matrices = [H] if noise_cov is None else [H, noise_cov]
         outputs: list[Array] = [np.empty((len(y), self._users), np.complex64)]
-        if self._llrs:
+        if args.soft:
+            outputs.append(np.empty((len(y), self._users * self._bits), np.float32))
+        if noise_cov is None and (args.soft or _kernel.solver(args.solver).needs_noise):
             block.set_noise_var(noise_var)
-            outputs.append(np.empty((len(y), self._llrs), np.float32))
-        self._run(block, [y, H.reshape(len(y), -1)], outputs, progress)
+        self._run(block, [y, *(each.reshape(len(y), -1) for each in matrices)], outputs, progress)
+        self.given_up = block.given_up()
         return outputs
 
     def jed(self, Y: Array, progress: Callable[[int], object]) -> Array:
@@ -133,8 +146,9 @@ class FlowgraphDetector:
 
         run_flowgraph(flowgraph, poll)
         poll()
-        if block.error() or any(sink.filled < len(sink.items) for sink in sinks):
-            raise UserError(block.error() or "the flowgraph ended before its input did")
+        failures = [text for each in (block, *sources, *sinks) if (text := each.error())]
+        if failures or any(sink.filled < len(sink.items) for sink in sinks):
+            raise UserError(failures[0] if failures else "the flowgraph ended before its input did")
         if self._args.fallback and not self.fell_back:
             self.fell_back = block.using_fallback()
         first_in = min(source.first_call for source in sources)

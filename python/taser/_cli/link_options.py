@@ -4,23 +4,31 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable
 from typing import Any
 
-from .. import sim
-from .._array_files import open_arrays
-from .layouts import ORDERS, matrix_stack
-from .program import UserError, note
-from .values import MODULATIONS as MODULATIONS
-from .values import Words, decibels, keyword, modulations, real_number, snr_points, whole_number
+from .. import _kernel, sim
+from .._array_files.axes import parse_axes
+from .inputs.channels import measured_channel
+from .program import refuse as refuse
+from .values import (
+    Words,
+    decibels,
+    keyword,
+    levels,
+    modulation_label,
+    modulations,
+    real_number,
+    snr_points,
+    whole_number,
+)
 
-SOLVERS = ("lowrank", "triangular", "fixed")
+MODULATIONS = _kernel.MODULATIONS
+SOLVERS = tuple(solver.name for solver in _kernel.solvers())
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-CHANNEL_NAMES = ("H", "h")
 #: The flags that mean nothing unless the uplink is simulated.
 SIMULATION_FLAGS = (
     *("snr", "seed", "channel", "correlation", "k_factor", "channels"),
-    *("power_control", "power_spread", "estimation_error"),
+    *("power_control", "power_spread", "estimation_error", "interference"),
 )
 
 
@@ -28,11 +36,19 @@ def _estimation_error(text: str) -> float | str:
     return "pilots" if keyword(text) == "pilots" else decibels(-200, 200)(text)
 
 
+def _axes(text: str) -> str:
+    parse_axes(text)
+    return text
+
+
 def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     """Every default is None or False, so that a flag that was given can be told apart."""
     add = parser.add_argument_group("system").add_argument
-    add("--antennas", type=whole_number(1, 1024), metavar="B", help="default 32; with --jed 16")
-    add("--users", type=whole_number(1, 256), metavar="U", help="default 32; with --jed 1")
+    antennas, users = (
+        whole_number(1, n) for n in (_kernel.MAX_ANTENNAS, _kernel.MAX_REAL_DIMENSIONS)
+    )
+    add("--antennas", type=antennas, metavar="B", help="default 32; with --jed 16")
+    add("--users", type=users, metavar="U", help="default 32; with --jed 1")
     add(
         "--modulation",
         action=Words,
@@ -60,7 +76,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--correlation", type=real_number(0, 1), metavar="R", help="of neighbours; default 0.7")
     add("--k-factor", type=decibels(-200, 200), metavar="DB", help="adds scattering to los")
-    add("--channels", metavar="FILE", help="your own matrices: .npy, .npz or .mat")
+    add("--channels", metavar="FILE", help="your own matrices: NumPy, MATLAB, HDF5, NetCDF, CSV")
     add("--power-control", action="store_true", help="give all users the same received power")
     add("--power-spread", type=decibels(0, 200), metavar="DB", help="range of users' gains")
     add(
@@ -69,10 +85,23 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB|pilots",
         help="error in the receiver's H: -20, say, or that of one pilot slot a user",
     )
+    add(
+        "--interference",
+        action=Words,
+        parse=levels,
+        metavar="DB",
+        help="each interferer's power over the noise; the detectors get the covariance",
+    )
 
     add = parser.add_argument_group("reading arrays").add_argument
     add("--h-var", metavar="NAME", help="the variable that holds the channels; default H")
-    add("--axes", type=str.lower, choices=ORDERS, help="realisations first (numpy) or last")
+    add(
+        "--axes",
+        action=Words,
+        parse=_axes,
+        metavar="NAMES",
+        help="a name for each axis, as in batch,users,antennas; or numpy or matlab",
+    )
     add("--transposed", action="store_true", help="the matrices' rows and columns are swapped")
 
 
@@ -85,30 +114,27 @@ def _link_flags() -> tuple[str, ...]:
 LINK_FLAGS = _link_flags()
 
 
-def refuse(args: argparse.Namespace, names: Iterable[str], reason: str) -> None:
-    """Stops at the first of these flags that was given, rather than ignore it."""
-    for name in names:
-        if getattr(args, name) is not None and getattr(args, name) is not False:
-            raise UserError(f"--{name.replace('_', '-')} {reason}")
-
-
 def build_uplink(args: argparse.Namespace, default_users: int = 32) -> sim.Uplink:
+    """Also sets args.read to the lines that say how a file was read."""
     if not args.jed:
         refuse(args, ["slots"], "needs --jed")
     else:
         refuse(args, ["estimation_error"], "does not go with --jed, which makes its own estimate")
+        refuse(args, ["interference"], "does not go with --jed, which assumes white noise")
     if args.channel != "correlated":
         refuse(args, ["correlation"], "needs --channel correlated")
     if args.channel != "los":
         refuse(args, ["k_factor"], "needs --channel los")
-    users = args.users or (1 if args.jed else None)
+    listed = None if isinstance(args.modulation, str | None) else len(args.modulation)
+    users = args.users or listed or (1 if args.jed else None)
     args.read = []
     if args.channels is None:
         refuse(args, ["h_var", "axes", "transposed"], "needs a file to read")
         channel = _model(args, users or default_users)
     else:
         refuse(args, ["channel"], "does not go with --channels, which replaces the model")
-        channel = _measured(args, users)
+        channel, line = measured_channel(args, users)
+        args.read.append(line)
     error = args.estimation_error
     return sim.Uplink(
         channel,
@@ -116,6 +142,7 @@ def build_uplink(args: argparse.Namespace, default_users: int = 32) -> sim.Uplin
         power_control=args.power_control,
         power_spread_db=args.power_spread or 0.0,
         estimation_error=10 ** (error / 10) if isinstance(error, float) else error or 0.0,
+        interference_db=args.interference or (),
         slots=(args.slots or max(16, 8 * channel.users)) if args.jed else None,
     )
 
@@ -130,40 +157,9 @@ def _model(args: argparse.Namespace, users: int) -> sim.Channel:
     return sim.Rayleigh(antennas, users)
 
 
-def _measured(args: argparse.Namespace, users: int | None) -> sim.Measured:
-    with open_arrays(args.channels) as file:
-        array = file.pick(args.h_var, flag="--h-var", usual=CHANNEL_NAMES)
-        if array.ndim == 0:
-            raise UserError(f"{array} is a single number; give antennas x users matrices")
-        stack = matrix_stack(
-            array,
-            (args.antennas, users),
-            axes=args.axes,
-            from_matlab=file.from_matlab,
-            transposed=args.transposed,
-            tall=True,
-        )
-        for noun, wanted, held in zip(
-            ("antennas", "users"), (args.antennas, users), stack.item, strict=True
-        ):
-            if wanted and wanted > held:
-                raise UserError(
-                    f"--{noun} {wanted}: {array} has only {held}, read as {stack}; "
-                    "ask for fewer, or change the reading with --axes or --transposed"
-                )
-        matrices = stack.read()[..., : args.antennas, :users]
-    try:
-        channel = sim.Measured(matrices)
-    except ValueError as error:
-        raise UserError(f"{array}: {error}") from error
-    if stack.remark:
-        note(stack.remark)
-    return channel
-
-
 def describe(uplink: sim.Uplink) -> str:
     channel: Any = uplink.channel
-    parts = [f"{channel.antennas}x{channel.users} {uplink.modulation.upper()}"]
+    parts = [f"{channel.antennas}x{channel.users} {modulation_label(uplink.modulation)}"]
     if uplink.slots:
         parts.append(f"JED over {uplink.slots} slots")
     if isinstance(channel, sim.Measured):
@@ -179,4 +175,7 @@ def describe(uplink: sim.Uplink) -> str:
         parts.append(f"{uplink.power_spread_db:g} dB power spread")
     if uplink.estimation_error:
         parts.append("estimated channel")
+    if uplink.interference_db:
+        powers = " and ".join(f"{level:g}" for level in uplink.interference_db)
+        parts.append(f"interference {powers} dB above the noise")
     return ", ".join(parts)

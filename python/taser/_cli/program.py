@@ -12,13 +12,13 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
-from importlib import import_module
 from typing import IO, Any, NoReturn
 
 from tqdm import tqdm
 
+from .. import __version__
 from .._text import one_line
 
 _EXIT_FAILURE = 1
@@ -36,10 +36,11 @@ class UserError(Exception):
     """Something that the user can mend. The message names the cause and the fix."""
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: Any, *_: Any) -> None:  # type: ignore[override]
-        print(f"gr-taser {import_module('..', __package__).__version__}")
-        parser.exit()
+def refuse(args: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """Stops at the first of these flags that was given, rather than ignore it."""
+    for name in names:
+        if getattr(args, name) is not None and getattr(args, name) is not False:
+            raise UserError(f"--{name.replace('_', '-')} {reason}")
 
 
 class Parser(argparse.ArgumentParser):
@@ -51,13 +52,7 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
-        self.add_argument(
-            "--version",
-            action=_Version,
-            nargs=0,
-            default=argparse.SUPPRESS,
-            help="show it and exit",
-        )
+        self.add_argument("--version", action="version", version=f"gr-taser {__version__}")
 
     def error(self, message: str) -> NoReturn:
         note(f"error: {message} (see --help)")

@@ -7,13 +7,14 @@ import argparse
 from collections.abc import Sequence
 
 from . import testbed, uplink_files, uplink_simulation
-from .link_options import SIMULATION_FLAGS, SOLVERS, add_link_arguments, refuse
-from .program import Parser, UserError, run_program
-from .values import real_number, whole_number
+from .detector_options import add_detector_arguments, settle_detector
+from .link_options import SIMULATION_FLAGS, add_link_arguments
+from .program import Parser, UserError, refuse, run_program
+from .values import variance, whole_number
 
 _DESCRIPTION = """\
-Detects a massive MIMO uplink with TASER. With no arguments it simulates 32x32 QPSK through a
-flowgraph, and prints error rates and speed beside MMSE."""
+Detects a massive MIMO uplink. With no arguments it simulates 32x32 QPSK through a flowgraph,
+and prints error rates and speed beside MMSE."""
 
 _EXAMPLES = """\
 examples:
@@ -29,20 +30,15 @@ _SOURCES = ("input", "recording", "usrp")
 def _own_parser() -> Parser:
     parser = Parser(usage="%(prog)s [options]", description=_DESCRIPTION, epilog=_EXAMPLES)
     add_link_arguments(parser)
-
-    add = parser.add_argument_group("detector").add_argument
-    add("--solver", type=str.lower, choices=SOLVERS, help="default lowrank; with --device fixed")
-    add("--iterations", type=whole_number(1), metavar="N", help="steps, or lowrank's effort bound")
-    add("--alpha", type=real_number(), help="step size, above 0 and below 2; default automatic")
-    add("--threads", type=whole_number(1), default=1, metavar="N", help="default 1")
-    add("--soft", action="store_true", help="compute LLRs")
-    add("--device", metavar="sim|udp://HOST:PORT", help="run on the FPGA core")
-    add("--fallback", action="store_true", help="go on in software if the device fails")
+    add_detector_arguments(parser)
 
     add = parser.add_argument_group("recorded H and y").add_argument
     add("--input", nargs="+", metavar="FILE", help="one file that holds H and y, or one for each")
     add("--y-var", metavar="NAME", help="the variable that holds the received samples")
-    add("--noise-var", type=real_number(0), metavar="N0", help="for --soft; default: the file's")
+    add("--noise-var", type=variance, metavar="N0", help="0.1 or -10dB; default: the file's")
+    add("--noise-cov", metavar="NAME|FILE", help="coloured noise; default: noise_cov, if there")
+    add("--prior", metavar="NAME|FILE", help="LLRs known to --soft; default: prior, if there")
+    add("--equalize", action="store_true", help="write unsliced symbols, for a scatter plot")
 
     add = parser.add_argument_group("results").add_argument
     add("--vectors", type=whole_number(1), metavar="N", help="vectors or JED blocks at each SNR")
@@ -52,35 +48,19 @@ def _own_parser() -> Parser:
     return parser
 
 
-def _settle_detector(args: argparse.Namespace) -> None:
-    """Refuses what no solver can do, and fills in the solver."""
-    if args.device is None:
-        refuse(args, ["fallback"], "needs --device")
-    elif args.solver not in (None, "fixed"):
-        raise UserError(f"--device runs the fixed solver, not --solver {args.solver}; drop one")
-    args.solver = args.solver or ("lowrank" if args.device is None else "fixed")
-    is_qam = args.modulation in ("16qam", "64qam")
-    if args.solver != "lowrank" and (is_qam or args.soft):
-        wish = f"--modulation {args.modulation}" if is_qam else "--soft"
-        obstacle = f"--solver {args.solver}" if args.device is None else "--device"
-        raise UserError(f"{wish} does not go with {obstacle}: it needs the lowrank solver")
-    if args.jed:
-        refuse(args, ["soft"], "does not go with --jed, which gives hard decisions only")
-        if args.device is not None and (args.users or 1) > 1:
-            raise UserError(f"--jed with --users {args.users} does not run on --device; drop it")
-        if is_qam and (args.users or 1) == 1 and args.input is None:
-            raise UserError(f"--jed for one user needs bpsk or qpsk, not {args.modulation}")
-
-
 def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
     sources = [name for name in _SOURCES if getattr(args, name) is not None]
     refuse(args, sources[1:], f"does not go with --{sources[0] if sources else ''}; choose one")
-    _settle_detector(args)
+    if args.input is None:
+        refuse(args, ["noise_var", "noise_cov", "prior", "equalize"], "needs --input")
+    if args.equalize:
+        refuse(args, ["solver"], "does not go with --equalize, which is linear")
+    settle_detector(args)
     if sources:
         reason = f"is for simulation, and does not go with --{sources[0]}"
         refuse(args, [*SIMULATION_FLAGS, "vectors", "plot"], reason)
     if sources and args.input is None:
-        refuse(args, ["h_var", "transposed", "noise_var"], f"does not go with --{sources[0]}")
+        refuse(args, ["h_var", "transposed"], f"does not go with --{sources[0]}")
         args.modulation = args.modulation or "qpsk"
         return testbed.run(args)
     for name in testbed_flags:
@@ -89,7 +69,7 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
         uplink_files.run(args)
     else:
         refuse(args, ["output"], "needs --input, --recording or --usrp; see --json and --plot")
-        refuse(args, ["y_var", "noise_var"], "needs --input")
+        refuse(args, ["y_var"], "needs --input")
         uplink_simulation.run(args)
     return None
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The uplink app on a simulated link: TASER in a flowgraph, beside a baseline."""
+"""The uplink app on a simulated link: a detector block in a flowgraph, beside a baseline."""
 
 from __future__ import annotations
 
@@ -13,16 +13,17 @@ from threadpoolctl import threadpool_limits
 
 from .. import _kernel, sim
 from .._output_files import check_output
-from ..sim._soft import information
-from .flowgraph_detector import Array, FlowgraphDetector, solver_settings
+from .detector_options import check_job, solver_settings
+from .flowgraph_detector import Array, FlowgraphDetector
 from .link_options import PLOT_SUFFIXES, build_uplink, describe
 from .program import print_json, progress_bar, warn
 
 _CHUNK_ENTRIES = 1 << 22
 #: Where 32x32 has errors enough to count, but few.
-_DEFAULT_SNR_DB = {"bpsk": 8.0, "qpsk": 12.0, "16qam": 19.0, "64qam": 26.0}
+_DEFAULT_SNR_DB = {"bpsk": 8.0, "qpsk": 12.0, "16qam": 19.0, "64qam": 26.0, "256qam": 33.0}
 #: Four QPSK users fit the smallest FPGA core.
 _DEVICE_USERS = 4
+_BASELINE_LABELS = {"mmse": "MMSE (NumPy)", "pilot-only": "pilot only"}
 
 
 @dataclass
@@ -31,18 +32,18 @@ class _Score:
 
     counts: sim.Counts = field(default_factory=sim.Counts)
     seconds: float = 0.0
-    information: float | None = None
+    gave_up: int | None = None
 
-    def add(self, batch: sim.Batch, seconds: float, symbols: Array, llr: Array | None) -> None:
-        self.counts += sim.Counts.of(batch, symbols)
+    def add(self, batch: sim.Batch, seconds: float, output: Array) -> None:
+        self.counts += sim.Counts.of(batch, output)
         self.seconds += seconds
-        if llr is not None:
-            self.information = (self.information or 0.0) + information(batch, llr)
 
     def summary(self) -> dict[str, float]:
         row = self.counts.summary() | {"mbps": self.counts.bits / self.seconds / 1e6}
-        if self.information is not None:
-            row["mutual_information"] = self.information / self.counts.bits
+        if self.counts.soft_bits:
+            row["mutual_information"] = self.counts.information
+        if self.gave_up is not None:
+            row["gave_up"] = self.gave_up
         return row
 
 
@@ -51,20 +52,29 @@ class _Simulation:
         self.uplink = uplink = build_uplink(args, 32 if args.device is None else _DEVICE_USERS)
         args.modulation = uplink.modulation
         antennas, users = uplink.channel.antennas, uplink.channel.users
-        self.detector = FlowgraphDetector(args, antennas, users, uplink.slots, uplink.pilots)
+        check_job(args, antennas, users, uplink.slots)
+        coloured = bool(uplink.interference_db)
+        self.detector = FlowgraphDetector(
+            args, antennas, users, uplink.slots, uplink.pilots, coloured=coloured
+        )
+        #: Only the search can give up, and the JED blocks do not count it.
+        self.searches = args.solver == "lowrank" and not args.jed
         self._soft = args.soft
         self.seed = args.seed or 0
         self.names = (args.solver, "pilot-only" if args.jed else "mmse")
-        self._chunk = max(1, _CHUNK_ENTRIES // (max(antennas, users) * (uplink.slots or users)))
+        columns = max(uplink.slots or users, antennas * coloured)
+        self._chunk = max(1, _CHUNK_ENTRIES // (max(antennas, users) * columns))
 
         is_slow = args.device is not None or (args.jed and users > 1)
-        is_large = antennas * users > 4096 or users > 32 or uplink.modulation.endswith("qam")
+        names = [uplink.modulation] if isinstance(uplink.modulation, str) else uplink.modulation
+        densest = max(names, key=_kernel.bits_per_symbol)
+        is_large = antennas * users > 4096 or users > 32 or densest.endswith("qam") or coloured
         self.vectors = args.vectors or (500 if is_slow else 2000 if is_large else 20_000)
         jed_gain = (14 if users == 1 else 6) if args.jed else 0
-        self.snr_db = args.snr or [_DEFAULT_SNR_DB[uplink.modulation] - jed_gain]
+        self.snr_db = args.snr or [_DEFAULT_SNR_DB[densest] - jed_gain]
 
     def measure(self, snr_db: float, progress: Callable[[int], object]) -> dict[str, _Score]:
-        ours, baseline = _Score(), _Score()
+        ours, baseline = _Score(gave_up=0 if self.searches else None), _Score()
         for index, done in enumerate(range(0, self.vectors, self._chunk)):
             count = min(self._chunk, self.vectors - done)
             batch = self.uplink.draw(count, snr_db, [self.seed, index])
@@ -72,44 +82,53 @@ class _Simulation:
             def report(detected: int, done: int = done) -> None:
                 progress(done + detected)
 
-            outputs = self._detect(batch, report)
-            ours.add(batch, self.detector.seconds, *outputs)
+            output = self._detect(batch, report)
+            ours.add(batch, self.detector.seconds, output)
+            if ours.gave_up is not None:
+                ours.gave_up += self.detector.given_up
             start = time.perf_counter()
-            outputs = self._baseline(batch)
-            baseline.add(batch, time.perf_counter() - start, *outputs)
+            output = self._baseline(batch)
+            baseline.add(batch, time.perf_counter() - start, output)
         return dict(zip(self.names, (ours, baseline), strict=True))
 
-    def _detect(
-        self, batch: sim.Batch, report: Callable[[int], object]
-    ) -> tuple[Array, Array | None]:
+    def _detect(self, batch: sim.Batch, report: Callable[[int], object]) -> Array:
+        """Symbols, or with --soft LLRs."""
         if self.uplink.slots:
-            return self.detector.jed(batch.y, report), None
-        outputs = self.detector.detect(batch.H, batch.y, batch.noise_var, report)
-        return outputs[0], outputs[1] if self._soft else None
+            return self.detector.jed(batch.y, report)
+        outputs = self.detector.detect(batch.H, batch.y, batch.noise_var, report, batch.noise_cov)
+        return outputs[1].reshape(*batch.sent.shape, -1) if self._soft else outputs[0]
 
-    def _baseline(self, batch: sim.Batch) -> tuple[Array, Array | None]:
+    def _baseline(self, batch: sim.Batch) -> Array:
         if self.uplink.slots:
-            return sim.baselines.pilot_only(batch), None
-        return sim.baselines.mmse(batch), sim.baselines.mmse_llr(batch) if self._soft else None
+            return sim.baselines.pilot_only(batch)
+        return sim.baselines.mmse_llr(batch) if self._soft else sim.baselines.mmse(batch)
 
 
 def _print_heading(simulation: _Simulation, args: argparse.Namespace) -> None:
     unit = "blocks" if args.jed else "vectors"
     print(f"{describe(simulation.uplink)}; {simulation.vectors} {unit} at each SNR")
+    for line in args.read:
+        print(f"Read {line}")
     place = f"{args.threads} thread{'s' * (args.threads > 1)}"
     if args.device is not None:
         place = "the simulated FPGA core" if args.device == "sim" else args.device
     print(f"Solver {args.solver} on {place}; instruction set {_kernel.instruction_set()}\n")
     rate = "BLER" if args.jed else "VER"
     soft = f"{'MI (bit)':>10}" if args.soft else ""
-    print(f"{'SNR (dB)':>8}  {'detector':<13}{rate:>10}{'BER':>11}{'errors':>9}{'Mb/s':>9}{soft}")
+    gave_up = f"{'gave up':>8}" if simulation.searches else ""
+    print(
+        f"{'SNR (dB)':>8}  {'detector':<21}{gave_up}{rate:>10}{'BER':>11}{'errors':>9}"
+        f"{'Mb/s':>9}{soft}"
+    )
 
 
-def _format_row(row: dict[str, Any]) -> str:
-    label = {"mmse": "MMSE (NumPy)", "pilot-only": "pilot only"}.get(row["detector"], "TASER")
+def _format_row(row: dict[str, Any], searches: bool) -> str:
+    name = row["detector"]
+    label = _BASELINE_LABELS.get(name) or _kernel.solver(name).label
+    gave_up = f"{row.get('gave_up', '-'):>8}" if searches else ""
     soft = f"{row['mutual_information']:>10.4f}" if "mutual_information" in row else ""
     return (
-        f"{row['snr_db']:>8g}  {label:<13}{row['ver']:>10.2e}{row['ber']:>11.2e}"
+        f"{row['snr_db']:>8g}  {label:<21}{gave_up}{row['ver']:>10.2e}{row['ber']:>11.2e}"
         f"{row['vector_errors']:>9}{row['mbps']:>9.3g}{soft}"
     )
 
@@ -135,13 +154,13 @@ def run(args: argparse.Namespace) -> None:
                 rows.append({"detector": name, "snr_db": snr, **score.summary()})
                 if not args.json:
                     with bar.external_write_mode():
-                        print(_format_row(rows[-1]), flush=True)
+                        print(_format_row(rows[-1], simulation.searches), flush=True)
     if simulation.detector.fell_back:
         warn(f"{args.device} failed, so the software solver did the work")
     if args.json:
         settings = results.settings | solver_settings(args)
         settings |= {"device": args.device, "vectors": simulation.vectors, "seed": simulation.seed}
         header = {"version": 1, "instruction_set": _kernel.instruction_set()}
-        print_json(header | {"settings": settings, "points": rows})
+        print_json(header | {"settings": settings, "read": args.read, "points": rows})
     if args.plot is not None:
         results.plot(args.plot, describe(simulation.uplink))

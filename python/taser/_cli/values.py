@@ -11,9 +11,8 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal, DecimalException
 from typing import Any
 
+from .. import _kernel
 from .program import note
-
-MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 
 _MAX_SNR_POINTS = 1000
 _MAX_SNR_DB = 200
@@ -27,6 +26,7 @@ _HERTZ: _Units = {
 }
 _SECONDS: _Units = {"ms": Decimal("0.001"), "s": 1, "sec": 1, "min": 60, "h": 3600}
 _DECIBELS: _Units = {"db": 1}
+_BY_POINTS = {"2": "bpsk", "4": "qpsk", "2psk": "bpsk", "4psk": "qpsk"}
 _MODULATION = re.compile(r"[bq][-_ ]?psk|\d+[-_ ]?(?:qam|psk)|(?:qam|psk)[-_ ]?\d+|[^\s,;'\"\[\]]+")
 
 
@@ -125,15 +125,15 @@ def keyword(text: str) -> str:
 
 
 def modulation(text: str) -> str:
-    """The kernel's name for 16-QAM, QAM16, 4-PSK, or a bare number of points."""
-    name = re.sub(r"[-_\s]", "", text.lower())
-    order = re.fullmatch(r"(\d+)(qam|psk)?|(qam|psk)(\d+)", name)
-    if order:
-        points, family = order[1] or order[4], order[2] or order[3] or "qam"
-        name = {"2": "bpsk", "4": "qpsk"}.get(points, points + family)
-    if name not in MODULATIONS:
-        raise ArgumentTypeError(f"expected one of {', '.join(MODULATIONS)}, not {text!r}")
-    return name
+    """The kernel's name for any spelling that it knows, or for a bare number of points."""
+    bare = re.sub(r"[-_\s]", "", text.lower())
+    try:
+        return _kernel.modulation_name(
+            _BY_POINTS.get(bare, f"{bare}qam" if bare.isdigit() else bare)
+        )
+    except ValueError:
+        known = ", ".join(_kernel.MODULATIONS)
+        raise ArgumentTypeError(f"expected one of {known}, not {text!r}") from None
 
 
 def modulations(text: str) -> str | tuple[str, ...]:

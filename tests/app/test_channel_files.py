@@ -1,0 +1,125 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+from gnuradio.taser import sim
+from gnuradio.taser._cli.link_options import add_link_arguments, build_uplink
+from gnuradio.taser._cli.program import Parser
+from gnuradio.taser._cli.uplink import main
+from mat73 import save_mat7
+from programs import only_line
+from scipy.io import savemat
+
+WRITERS = {
+    "numpy": lambda H: np.savez("H.npz", channels=H) or "H.npz",
+    "matlab": lambda H: save_mat7("H.mat", {"channels": H}) or "H.mat",
+    "scipy": lambda H: savemat("H.mat", {"channels": H}) or "H.mat",
+}
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def gauss(*shape):
+    return np.random.default_rng(shape).normal(size=(*shape, 2)) @ [1, 1j]
+
+
+def matrices(path, flags=""):
+    parser = Parser()
+    add_link_arguments(parser)
+    return build_uplink(parser.parse_args(["--channels", path, *flags.split()])).channel.matrices
+
+
+@pytest.mark.parametrize(
+    ("writer", "shape", "flags", "result", "is_guess"),
+    [
+        ("numpy", (30, 8, 4), "", (30, 8, 4), False),
+        ("numpy", (8, 4, 30), "", (30, 8, 4), True),
+        ("numpy", (30, 4, 4), "", (30, 4, 4), False),
+        ("numpy", (3, 8, 4), "", (3, 8, 4), True),
+        ("numpy", (5, 6, 8, 4), "", (30, 8, 4), True),
+        ("numpy", (8, 4), "", (1, 8, 4), False),
+        ("numpy", (4, 8), "", (1, 4, 8), True),
+        ("numpy", (8,), "", (1, 8, 1), False),
+        ("numpy", (30, 4, 8), "--transposed", (30, 8, 4), False),
+        ("numpy", (30, 4, 8), "--antennas 4 --users 8", (30, 4, 8), False),
+        ("numpy", (30, 4, 8), "--antennas 8 --users 4", (30, 8, 4), False),
+        ("numpy", (16, 32, 8), "--antennas 16 --users 8", (16, 16, 8), False),
+        ("numpy", (4, 4, 4), "--axes numpy", (4, 4, 4), False),
+        ("numpy", (30, 8), "--axes n,antennas --users 1", (30, 8, 1), False),
+        ("numpy", (3, 1, 16, 4, 2, 5, 6), "", (90, 16, 8), True),
+        ("matlab", (8, 8, 30), "--users 3", (30, 8, 3), False),
+        ("matlab", (4, 8, 30), "", (30, 4, 8), True),
+        ("matlab", (52, 16, 4, 10), "", (40, 52, 16), True),
+        ("matlab", (52, 16, 4, 10), "--antennas 16 --users 4", (520, 16, 4), False),
+        ("matlab", (4, 16), "--axes users,antennas,carriers", (1, 16, 4), False),
+        ("scipy", (30, 8, 4), "--axes numpy", (30, 8, 4), False),
+        ("scipy", (10, 6, 120), "", (120, 10, 6), True),
+        ("scipy", (10, 6, 120), "--antennas 120 --users 6", (10, 120, 6), False),
+        ("scipy", (10, 6, 120), "--axes batch users antennas", (10, 120, 6), False),
+    ],
+)
+def test_shapes_and_which_readings_are_guesses(capsys, writer, shape, flags, result, is_guess):
+    assert matrices(WRITERS[writer](gauss(*shape)), flags).shape == result
+    assert ("is guessed" in capsys.readouterr().err) == is_guess
+
+
+def test_a_guess_names_the_other_reading_and_every_run_says_what_it_read(capsys):
+    assert main(["--vectors", "5", "--channels", WRITERS["scipy"](gauss(10, 6, 120))]) == 0
+    printed = capsys.readouterr()
+    assert "--axes batch,users,antennas would make it 10 of 120x6" in printed.err
+    line = "Read channels in H.mat: shape (10, 6, 120) as (antennas, users, batch)"
+    assert printed.out.splitlines()[1] == line
+
+
+def test_every_layout_gives_the_same_matrices(capsys):
+    H = gauss(9, 8, 4)
+    np.save("last.npy", np.stack([H.real, H.imag], -1))
+    np.save("named.npy", np.stack([H.real.T, H.imag.T], 1))
+    np.savez("parts.npz", H_re=H.real, H_im=H.imag)
+    save_mat7("cells.mat", {"H": list(H)})
+    with h5py.File("labelled.h5", "w") as file:
+        file["csi"] = H.transpose(2, 0, 1)
+        for axis, label in zip(file["csi"].dims, ["UE", "subcarrier", "BS antenna"], strict=True):
+            axis.label = label
+    expected = sim.Measured(H).matrices
+    for path in ("last.npy", "parts.npz", "cells.mat", "labelled.h5"):
+        np.testing.assert_array_equal(matrices(path), expected)
+    np.testing.assert_array_equal(matrices("named.npy", "--axes users,re/im,antennas,n"), expected)
+    assert not capsys.readouterr().err
+    matrices(WRITERS["numpy"](H.real))
+    assert "real-valued" in only_line(capsys)
+
+
+@pytest.mark.parametrize(
+    ("H", "flags", "complaint"),
+    [
+        (np.ones((4, 4, 4)), "", "--axes matlab"),
+        (np.ones((30, 8, 4)), "", "--axes numpy"),
+        (np.ones((8, 4)), "--users 5", "has only 4"),
+        (np.ones((2000, 4)), "", "limit is 1024"),
+        (np.ones((30, 8, 4)), "--axes n,antennas,usres", "no axis called users"),
+        (np.ones((30, 8, 4)), "--axes antennas,users", "its 3 axes"),
+        (np.ones((30, 8, 4)), "--axes antennas,users,re/im", "length 2"),
+        ({"user": [{"channel": np.ones((1, 8, 5))}] * 3}, "", "batch,antennas,batch,users"),
+        (np.zeros((8, 4)), "", "all zero"),
+        (np.full((8, 4), np.inf), "", "NaN or Inf"),
+    ],
+)
+def test_unusable_channel_files(capsys, H, flags, complaint):
+    assert main(["--channels", WRITERS["matlab"](H), *flags.split()]) == 1
+    assert complaint in only_line(capsys)
+
+
+def test_the_file_is_held_once():
+    H = np.ones((8000, 64, 8), np.complex64)
+    np.save("H.npy", H)
+    tracemalloc.start()
+    matrices("H.npy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.4 * H.nbytes

@@ -1,0 +1,194 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Received vectors that really went through H, stored in every way, give the symbols sent."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+from gnuradio.taser import sim
+from gnuradio.taser._cli.uplink import main
+from mat73 import save_mat7, save_mat73
+from scipy.io import savemat
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def savez(path, variables):
+    with open(path, "wb") as stream:
+        np.savez(stream, **variables)
+
+
+def gauss(*shape, seed=0):
+    return np.random.default_rng([seed, *shape]).normal(size=(*shape, 2)) @ [1, 1j] / 2**0.5
+
+
+def qam(side, *shape):
+    levels = np.arange(1 - side, side, 2) / np.sqrt(2 * (side**2 - 1) / 3)
+    return np.random.default_rng(shape).choice(levels, (*shape, 2)) @ [1, 1j]
+
+
+def through(H, sent, noise=0.01):
+    y = (H @ sent[..., None])[..., 0]
+    return y + noise * gauss(*y.shape, seed=1)
+
+
+def split(values, axis):
+    return np.stack([values.real, values.imag], axis)
+
+
+@pytest.fixture
+def run(capsys):
+    def detect(variables, flags="", save=savez):
+        save("in", variables)
+        assert main(["--input", "in", "--output", "out.npy", "--json", *flags.split()]) == 0
+        printed = capsys.readouterr()
+        detect.read = json.loads(printed.out)["read"]
+        return np.load("out.npy"), printed.err
+
+    return detect
+
+
+def assert_sent(result, sent):
+    np.testing.assert_allclose(result[0], sent, atol=1e-5)
+    assert not result[1]
+
+
+@pytest.mark.parametrize("shape", [(40, 8, 3), (6, 6, 6), (8, 8, 3), (30, 4, 5)])
+@pytest.mark.parametrize("save", [savez, savemat])
+def test_the_residual_finds_any_order_of_axes(run, shape, save):
+    H, sent = gauss(*shape), qam(2, shape[0], shape[2])
+    y = through(H, sent)
+    for order, vectors in itertools.product(itertools.permutations(range(3)), (y, y.T)):
+        assert_sent(run({"H": H.transpose(order), "y": vectors}, save=save), sent)
+
+
+def test_the_order_is_found_at_a_low_snr_and_said(run):
+    batch = sim.Uplink(sim.Rayleigh(64, 8)).draw(64, -4, seed=0)
+    symbols, warnings = run({"H": batch.H.transpose(2, 1, 0), "y": batch.y})
+    assert np.isclose(symbols, batch.sent).mean() > 0.9 and not warnings
+    assert run.read == [
+        "H in in: shape (8, 64, 64) as (users, antennas, batch)",
+        "y in in: shape (64, 64) as (batch, antennas)",
+    ]
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        "users,frames,antennas,carriers",
+        "UE, t, Rx, f",
+        "unbf",
+        "H=users,a,antennas,b y=a,antennas,b",
+        "users,batch,antennas,...",
+    ],
+)
+def test_named_axes_serve_h_and_y_alike(run, axes):
+    H, sent = gauss(4, 4, 4, 4), qam(2, 4, 4, 4)
+    variables = {"H": H.transpose(3, 0, 2, 1), "y": through(H, sent).transpose(0, 2, 1)}
+    assert_sent(run(variables, f"--axes {axes}"), sent)
+
+
+def test_named_axes_where_y_has_more_or_has_them_in_another_order(run):
+    H, sent = gauss(5, 8, 3), qam(2, 7, 5, 3)
+    variables = {"H": H.T, "y": through(H, sent).transpose(0, 2, 1)}
+    for axes in ("users,antennas,k", "users,t,antennas,k", "y=t,antennas,k H=users,antennas,k"):
+        assert_sent(run(variables, f"--axes {axes}"), sent)
+
+
+@pytest.mark.parametrize("save", [save_mat7, save_mat73])
+@pytest.mark.parametrize("repeats", [5, 6])
+def test_matlabs_pages_pair_by_implicit_expansion_or_as_in_pagemtimes(run, save, repeats):
+    H, sent = gauss(5, 1, 8, 3), qam(2, 5, repeats, 3)
+    pages, y = np.moveaxis(H[:, 0], 0, -1), through(H, sent)
+    assert_sent(run({"H": pages, "y": y.transpose(2, 0, 1)}, save=save), sent)
+    assert_sent(run({"H": pages, "y": y.T}, save=save), sent.swapaxes(0, 1))
+    cells = {"H": list(H[:, 0]), "y": list(y.swapaxes(1, 2))}
+    assert_sent(run(cells, save=save), sent.swapaxes(0, 1))
+
+
+def test_neighbouring_carriers_with_nearly_one_channel_still_pair_rightly(run):
+    H, sent = gauss(8, 3) + 0.05 * gauss(12, 1, 8, 3), qam(4, 12, 12, 3)
+    assert_sent(run({"H": H[:, 0], "y": through(H, sent), "modulation": 16}), sent)
+
+
+@pytest.mark.parametrize("flags", ["", "--axes batch,rx,rx_ant,tx,tx_ant,symbols,fft"])
+@pytest.mark.parametrize("terminal_antennas", [1, 2])
+def test_sionnas_shapes(run, flags, terminal_antennas):
+    H = gauss(4, 1, 16, 4, terminal_antennas, 3, 12)
+    sent = qam(2, 4, 3, 12, 4 * terminal_antennas)
+    y = np.einsum("nrbusf,nsfu->nrbsf", H.reshape(4, 1, 16, -1, 3, 12), sent)
+    assert_sent(run({"H": H, "y": y}, flags), sent)
+
+
+@pytest.mark.parametrize(("users", "h_axis", "y_axis"), [(4, -1, -1), (2, 1, 1), (2, 0, -1)])
+def test_parts_on_an_axis_are_joined_in_half_precision(run, users, h_axis, y_axis):
+    H, sent = gauss(20, 8, users), qam(2, 20, users)
+    y = through(H, sent)
+    assert_sent(run({"H": split(H, h_axis).astype("f2"), "y": split(y, y_axis).astype("f2")}), sent)
+    assert_sent(run({"H": split(H, h_axis), "y": y}), sent)
+
+
+def test_real_data_with_two_users_are_not_taken_for_parts(run):
+    H, sent = gauss(30, 2, 2).real, np.sign(gauss(30, 2).real)
+    variables = {"H": H, "y": through(H, sent, 0).real}
+    assert_sent(run(variables, "--modulation bpsk"), sent)
+    assert "real-valued" in run(variables)[1]
+
+
+@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+def test_jed_blocks_in_any_order(run, order):
+    batch = sim.Uplink(sim.Rayleigh(12, 1), slots=12).draw(12, 15, seed=0)
+    symbols, warnings = run({"Y": split(batch.y.transpose(order), -1)}, "--jed")
+    assert_sent((symbols[:, 1:], warnings), batch.sent[..., 0])
+
+
+@pytest.mark.parametrize("shape", [(100, 16, 4), (100, 8, 8)])
+@pytest.mark.parametrize(
+    ("side", "gain", "flags", "cause"),
+    [
+        (4, 10**0.5, "--modulation 16qam", "qammod"),
+        (8, 42**0.5, "", "--modulation 64qam and multiply H by 6.48"),
+        (2, 2**0.5, "", "multiply H by 1.414"),
+        (4, 1, "", "give --modulation 16qam"),
+        (2, 1, "--modulation 16qam", "give --modulation qpsk"),
+        (4, 0.01, "--modulation 16qam", "multiply H by 0.0"),
+        (2, 1j**0.5, "", "pskmod"),
+    ],
+)
+def test_a_misfit_is_named_with_its_fix(run, shape, side, gain, flags, cause):
+    H = gauss(*shape)
+    y = gain * through(H, qam(side, shape[0], shape[2]))
+    assert cause in run({"H": H, "y": y}, flags)[1]
+
+
+def test_other_misfits(run):
+    H, sent = gauss(100, 16, 4), qam(2, 100, 4)
+    y = through(H, sent, 0.3)
+    assert "conjugate" in run({"H": H.conj(), "y": y})[1]
+    assert "no trace of H" in run({"H": H[::-1], "y": y})[1]
+    assert "above the noise" in run({"H": H, "y": through(H, gauss(100, 4))})[1]
+    assert "20 dB above the noise" in run({"H": H, "y": y}, "--soft --noise-var 0.0009")[1]
+    blocks = qam(4, 20, 12, 1) * gauss(20, 1, 8)
+    assert "--modulation" in run({"Y": blocks}, "--jed --axes numpy")[1]
+
+
+@pytest.mark.parametrize(
+    ("uplink", "snr_db"),
+    [
+        (sim.Uplink(sim.Rayleigh(32, 32)), 12),
+        (sim.Uplink(sim.Rayleigh(64, 16), "16qam"), 0),
+        (sim.Uplink(sim.Correlated(16, 8), "64qam", estimation_error=0.003), 25),
+        (sim.Uplink(sim.LineOfSight(16, 4), "256qam", power_spread_db=20), 30),
+        (sim.Uplink(sim.Rayleigh(16, 3), ["bpsk", "16qam", "qpsk"], interference_db=[20]), 15),
+        (sim.Uplink(sim.Rayleigh(2, 1), "bpsk"), 5),
+    ],
+)
+def test_data_that_fit_get_no_warning(run, uplink, snr_db):
+    batch = uplink.draw(200, snr_db, seed=2)
+    variables = {"H": batch.H, "y": batch.y, "modulation": uplink.modulation}
+    variables |= {} if batch.noise_cov is None else {"noise_cov": batch.noise_cov}
+    assert "residual" not in run(variables)[1]
