@@ -129,6 +129,12 @@ def test_an_error_names_the_line_of_the_users_own_code():
         sweep.run(workers=2)
 
 
+def test_detectors_may_be_numbered_and_bounds_need_not_be_whole():
+    detectors = {k: partial(baselines.k_best, k=k) for k in (1, 2)}
+    sweep = sim.Sweep(SWEEP.uplink, [0], detectors, errors=np.inf, max_vectors=1000 / 3)
+    assert sweep.run(workers=1).curves[2][0].vectors == 333
+
+
 def test_numpy_integers_act_as_pythons(tmp_path):
     def saved(number):
         uplink = sim.Uplink(sim.Rayleigh(number(100), number(3)), slots=number(100))
@@ -145,7 +151,7 @@ def test_numpy_integers_act_as_pythons(tmp_path):
     ("attempt", "complaint"),
     [
         (lambda: dataclasses.replace(SWEEP, snr_db=range(10**12)), "10,000 SNRs at most"),
-        (lambda: dataclasses.replace(SWEEP, max_vectors=2.5), "max_vectors must be a whole"),
+        (lambda: dataclasses.replace(SWEEP, max_vectors=0), "max_vectors must be 1 or more"),
         (lambda: dataclasses.replace(SWEEP, code="5/6"), "code must be one of"),
         (lambda: dataclasses.replace(SWEEP, code="1/2", block_symbols=9), "no room for data"),
         (lambda: dataclasses.replace(SWEEP, code="1/2", block_symbols=10**9), "to 65,536"),

@@ -86,16 +86,18 @@ def _built_in(key: str, options: dict[str, str], soft: bool) -> sim.Detector:
 
 
 def _value(key: str, option: str, text: str) -> Any:
-    if option in ("soft", "whiten"):
-        if keyword(text) not in _SWITCHES:
-            raise UserError(f"{key}'s {option}: expected yes or no, not {text!r}")
-        return _SWITCHES[keyword(text)]
     try:
-        number = (whole_number(1) if option in ("k", "iterations") else real_number())(text)
-    except ArgumentTypeError as error:
-        raise UserError(f"{key}'s {option}: {error}") from error
-    # A sweep file records step=1 as it was typed, and not as 1.0.
-    return int(text) if text.isdecimal() else number
+        if option in ("soft", "whiten"):
+            wanted = "yes or no"
+            return _SWITCHES[keyword(text)]
+        if option in ("k", "iterations"):
+            wanted = "a whole number of 1 or more"
+            return whole_number(1)(text)
+        wanted = "a number"
+        # A sweep file records step=1 as it was typed, and not as 1.0.
+        return int(text) if text.isdecimal() else real_number()(text)
+    except (KeyError, ArgumentTypeError) as error:
+        raise UserError(f"{key}: {option} must be {wanted}, not {text!r}") from error
 
 
 def _taking_noise_as_white(detector: sim.Detector, batch: sim.Batch) -> Any:

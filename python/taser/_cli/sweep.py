@@ -20,9 +20,8 @@ from .link_options import (
     add_link_arguments,
     build_uplink,
     describe,
-    refuse,
 )
-from .program import Parser, UserError, print_json, progress_bar, run_program, warn
+from .program import Parser, UserError, print_json, progress_bar, refuse, run_program, warn
 from .values import whole_number
 
 _DESCRIPTION = """\

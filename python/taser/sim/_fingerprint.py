@@ -226,9 +226,11 @@ class _Walk:
 
     def _of_instance(self, value: Any) -> _Children:
         yield "", type(value)
-        if hasattr(value, "detach") and hasattr(value, "cpu"):
-            # A PyTorch tensor's pickle holds addresses.
-            yield 0, value.detach().cpu().tolist()
+        torch = sys.modules.get("torch")
+        if torch and isinstance(value, torch.Tensor):
+            # A tensor's pickle holds addresses.
+            dense = value.detach().cpu().to_dense().resolve_conj().contiguous()
+            yield 0, (str(value.dtype), *value.shape, dense.reshape(-1).view(torch.uint8).numpy())
             return
         if isinstance(value, (staticmethod, classmethod)):
             yield "", value.__func__

@@ -31,7 +31,8 @@ class Schedule:
         self._results = results
         self._names = names
         self._snr_db: list[float] = results.settings["snr_db"]
-        self._caps: dict[str, int] = results.settings["max_vectors"]
+        # The settings are JSON, whose keys are text even where a user has numbered the detectors.
+        self._caps = {name: results.settings["max_vectors"][str(name)] for name in results.curves}
         self._batch_size: int = results.settings["batch_size"]
         self._running: dict[Future[dict[str, Counts]], Task] = {}
         self._arrived: dict[tuple[str, float, int], Counts] = {}

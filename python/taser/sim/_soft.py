@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ._channels import Array
-from ._constellation import Constellation, Modulation, bits_in_use, groups, most_bits
+from ._constellation import Constellation, Modulation, groups, most_bits
 from ._uplink import Batch
 
 #: Infinite LLRs count as this large, so that sums stay finite.
@@ -56,9 +56,3 @@ def information_per_bit(agreements: Array) -> Array:
     """Its mean is the bit-wise mutual information for a decoder that takes the LLRs as they are."""
     information: Array = 1 - np.logaddexp(0, -agreements) / math.log(2)
     return information
-
-
-def information(batch: Batch, llr: Array) -> float:
-    """The sum of that over the batch's bits."""
-    used = bits_in_use(batch.modulation, batch.sent.shape[-1])
-    return float(information_per_bit(agreement(batch, llr)[..., used]).sum())

@@ -30,6 +30,13 @@ _MOST_SNRS = 10_000
 _SAVING_SHARE = 0.02
 
 
+def _bound(name: str, value: float, lowest: int) -> float:
+    """As a Python number. A bound need not be whole or finite."""
+    if not value >= lowest:
+        raise ValueError(f"{name} must be {lowest} or more, not {value}")
+    return int(value) if float(value).is_integer() else float(value)
+
+
 @dataclass(frozen=True)
 class Sweep:
     """An error-rate study. Detectors that return LLRs also get their mutual information.
@@ -63,9 +70,9 @@ class Sweep:
             raise ValueError(f"there is a cap for {name}, which is not among the detectors")
         converted = {
             "snr_db": sorted(set(snr_db)),
-            "errors": whole("errors", self.errors, 0),
-            "max_vectors": whole("max_vectors", self.max_vectors, 1),
-            "caps": {name: whole(f"the cap of {name}", cap, 1) for name, cap in self.caps.items()},
+            "errors": _bound("errors", self.errors, 0),
+            "max_vectors": _bound("max_vectors", self.max_vectors, 1),
+            "caps": {name: _bound(f"the cap of {name}", cap, 1) for name, cap in self.caps.items()},
             "seed": whole("seed", self.seed, 0),
             "block_symbols": whole("block_symbols", self.block_symbols, 1, _coding.LONGEST_BLOCK),
         }
@@ -127,7 +134,7 @@ class Sweep:
         return max(1, min(_MAX_BATCH, _BATCH_ENTRIES // self.uplink._entries))
 
     def _cap(self, detector: str) -> int:
-        cap = min(self.max_vectors, self.caps.get(detector, self.max_vectors))
+        cap = int(min(self.max_vectors, self.caps.get(detector, self.max_vectors)))
         return cap if self.code is None else cap + -cap % self._batch_size
 
     def _settings(self) -> dict[str, Any]:

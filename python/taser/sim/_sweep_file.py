@@ -95,7 +95,7 @@ class SweepFile:
             warnings.warn(
                 f"{self._path} does not record what detector {name} captured or read from "
                 "globals; its error rates on one batch agree, so it is taken as unchanged",
-                stacklevel=4,
+                stacklevel=3,
             )
             self._record(_key(name))
 
@@ -141,16 +141,18 @@ class SweepFile:
     def _take_detector(self, name: str, fresh: Results, assume_unchanged: bool) -> None:
         saved, key = self.results, _key(name)
         advice = "give it a new name to add it beside the old counts, or choose another file name"
+        is_built_in = _is_built_in(self._subjects[key])
+        was, now = saved.settings["detectors"].get(name), fresh.settings["detectors"][name]
         if not any(counts.vectors for counts in saved.curves.get(name, {}).values()):
             saved.curves[name] = fresh.curves[name]
             saved._fingerprints.pop(key, None)
         elif assume_unchanged:
             pass
+        elif was != now and (is_built_in or key not in saved._fingerprints):
+            raise self._refusal("detectors", f"{key} has changed from {was} to {now}: {advice}")
         elif key in saved._fingerprints:
             self._require_unchanged(key, "detectors", advice)
-        elif saved.settings["detectors"][name] != fresh.settings["detectors"][name]:
-            raise self._refusal("detectors", f"{key} has changed: {advice}")
-        elif not _is_built_in(self._subjects[key]):
+        elif not is_built_in:
             self.unconfirmed.append(name)
         for setting in _BY_DETECTOR:
             saved.settings[setting][name] = fresh.settings[setting][name]
