@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
 import os
+import re
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -113,6 +114,14 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(undisturbed):
         ("--detectors best", "unknown detector best"),
         ("--detectors k-best:width=3", "has no option width; it has k"),
         ("--detectors k-best:k=0", "k must be"),
+        ("--detectors k-best:k=1G --users 32", "k must be at most 262,144"),
+        ("--detectors ocd:iterations=1e9", "from 1 to 65,535"),
+        ("--detectors ml:soft=yes", "has no option soft"),
+        ("--detectors faulty.py:detect", "faulty.py, line 3, in detect"),
+        ("--detectors broken.py:detect", "broken.py, line 2"),
+        ("--soft --jed", "no soft output"),
+        ("--code 7/8", "one of 1/2, 2/3, 3/4"),
+        ("--block-symbols 100", "needs --code"),
         ("--detectors absent.py:detect", "cannot load absent.py"),
         ("--detectors mine.py:other", "no function other"),
         ("--detectors triangular --modulation 16qam", "detector triangular failed"),
@@ -127,10 +136,54 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(undisturbed):
 )
 def test_mistakes_get_one_line_and_write_nothing(arguments, complaint, capsys):
     Path("notes.csv").write_text("mine")
+    Path("faulty.py").write_text("def detect(batch):\n    pass\n    return batch.snr\n")
+    Path("broken.py").write_text("import json\njson.loads('')\n")
     assert main([*SMALL, "--workers", "1", *arguments.split()]) == 1
     assert complaint in only_line(capsys)
     assert not list(Path().glob("*.json"))
     assert Path("notes.csv").read_text() == "mine"
+
+
+def run_as_json(capsys, *arguments):
+    assert main([*arguments, "--workers", "1", "--json"]) == 0
+    printed = capsys.readouterr()
+    report = json.loads(printed.out)
+    return report, {point["detector"]: point for point in report["points"]}, printed.err
+
+
+def test_a_coded_study_of_mixed_users_under_interference_as_people_type_it(capsys):
+    system = "--antennas 12 --users 3 --modulation QPSK 16-QAM 256QAM --interference 20dB".split()
+    detectors = "--detectors lowrank realtime LMMSE ep ep:soft=no ep:whiten=no".split()
+    study = "--snr 19dB --code 1/2 --errors 0 --max-vectors 0.4k".split()
+    report, points, _ = run_as_json(capsys, *system, *detectors, *study)
+    assert report["version"] == 2
+    assert all(point["blocks"] == 6 and point["bits"] == 480 * 14 for point in points.values())
+    assert "information" not in points.pop("ep:soft=no")
+    ignoring = points.pop("ep:whiten=no")
+    assert ignoring["information"] < 0.8 and ignoring["block_errors"] > 0
+    assert all(p["information"] > 0.9 and not p["block_errors"] for p in points.values())
+    assert "information_low" in Path("sweep.csv").read_text()
+
+
+def test_json_is_alone_on_stdout_and_misleading_llrs_get_a_warning(capsys):
+    Path("soft.py").write_text(
+        "from gnuradio.taser.sim import baselines\n"
+        "def detect(batch):\n    print('working')\n    return -baselines.mmse_llr(batch)\n"
+    )
+    _, points, remarks = run_as_json(capsys, *SMALL, "--detectors", "soft.py:detect")
+    assert points["soft.py:detect"]["information"] < 0
+    assert "working" in remarks and "wrong sign" in remarks
+
+
+def test_a_detector_joins_a_finished_sweep_and_an_edited_one_is_refused(capsys):
+    Path("edited.py").write_text("SIGN = +1\ndef detect(batch):\n    return SIGN * batch.sent\n")
+    first = run_as_json(capsys, *SMALL, "--detectors", "edited.py:detect")[1]
+    both = run_as_json(capsys, *SMALL, "--detectors", "fixed")[1]
+    assert both == first | {"fixed": both["fixed"]}
+    Path("edited.py").write_text(Path("edited.py").read_text().replace("+1", "-1"))
+    assert main([*SMALL, "--detectors", "edited.py:detect"]) == 1
+    assert "has changed (SIGN)" in only_line(capsys)
+    assert run_as_json(capsys, *SMALL, "--detectors", "edited.py:detect", "--assume-unchanged")
 
 
 @pytest.mark.slow
@@ -139,3 +192,17 @@ def test_paper_draws_every_figure(capsys):
     assert all((Path("figures") / name).stat().st_size for name in paper_figures.FILE_NAMES)
     assert "32x32,qpsk,lowrank,12.0,8," in Path("figures/points.csv").read_text()
     assert "dB for 1% VER" in capsys.readouterr().out
+
+
+def test_the_examples_of_the_manual_run_as_they_are():
+    page = (APPS.parent / "docs" / "studies.md").read_text()
+    detector, study = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    Path("mine.py").write_text(detector)
+    commands = re.findall(r"^apps/taser_sweep.py ((?!.*ADDRESS).*)", page, re.MULTILINE)
+    commands.append(re.search("--detectors .*", detector)[0] + " --output mine.json")
+    assert len(commands) == 6
+    for command in commands:
+        brief = re.sub("--snr [^ ]*", "--snr 12", command) + " --max-vectors 4 --workers 1"
+        assert main(brief.split()) == 0
+    exec(study.replace("2000", "20"), {})
+    assert Path("study.pdf").exists()
