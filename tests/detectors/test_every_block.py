@@ -1,0 +1,179 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a long-running flowgraph does to its blocks, done to every block of the module."""
+
+import gc
+import time
+
+import numpy as np
+import pytest
+from block_cases import CASES
+from block_harness import finish, wait_until
+from gnuradio import gr, taser
+from gnuradio.gr import gateway
+from gnuradio.taser import ofdm, testbed
+from gnuradio.taser._python_block import PythonBlock
+
+DONE = int(gr.WORK_DONE)
+
+
+class Feed(PythonBlock, gr.sync_block):
+    """Each start takes the next plan: raw items, and whether the stream ends after them."""
+
+    def __init__(self, size):
+        super().__init__("feed", None, [(np.uint8, (size,))])
+        self.size, self.plans, self.idle = size, [], False
+
+    def start(self):
+        self.left, self.ends = self.plans.pop(0)
+        return True
+
+    def work(self, _, outputs):
+        count = min(len(outputs[0]), len(self.left))
+        outputs[0][:count], self.left = self.left[:count], self.left[count:]
+        self.idle = count == 0
+        if self.idle:
+            time.sleep(0.001)
+        return count or (DONE if self.ends else 0)
+
+
+class Tap(PythonBlock, gr.sync_block):
+    """Keeps the raw items since the last start, up to about ``most``."""
+
+    def __init__(self, size, most):
+        super().__init__("tap", [(np.uint8, (size,))], None)
+        self.most, self.starts = most or np.inf, 0
+
+    def start(self):
+        self.taken, self.items = [], 0
+        self.starts += 1
+        return True
+
+    def work(self, inputs, _):
+        if self.items < self.most:
+            self.taken.append(inputs[0].copy())
+            self.items += len(inputs[0])
+        else:
+            time.sleep(0.001)
+        return len(inputs[0])
+
+
+class Rig:
+    def __init__(self, case, folder):
+        self.case, self.folder, self.graph = case, folder, gr.top_block()
+        self.starts = 0
+        self.block = case.make(folder)
+        sizes = self.block.input_signature().sizeof_stream_item
+        self.feeds = [Feed(sizes(port)) for port in range(len(case.inputs()))]
+        sizes = self.block.output_signature().sizeof_stream_item
+        self.taps = [Tap(sizes(port), case.items) for port in range(case.outputs)]
+        for port, feed in enumerate(self.feeds):
+            self.graph.connect(feed, (self.block, port))
+        for port, tap in enumerate(self.taps):
+            self.graph.connect((self.block, port), tap)
+
+    def plan(self, whole):
+        for feed, data in zip(self.feeds, self.case.inputs(), strict=True):
+            items = np.ascontiguousarray(data).ravel().view(np.uint8).reshape(-1, feed.size)
+            feed.plans.append((items if whole else items[: len(items) // 2], whole))
+        self.starts += 1
+
+    def wait_for_output(self):
+        wait_until(lambda: all(t.starts == self.starts and t.items >= t.most for t in self.taps))
+
+    def start_and_pause_in_mid_frame(self):
+        self.plan(whole=False)
+        self.graph.start()
+        if self.case.items:
+            self.wait_for_output()
+        wait_until(lambda: all(feed.idle for feed in self.feeds))
+        time.sleep(0.03)  # Any moment must do. This makes it likely that the block is part-way.
+
+    def outputs(self):
+        """Of the run in progress, once it is over."""
+        if self.case.items:
+            self.wait_for_output()
+            self.graph.stop()
+        finish(self.graph)
+        assert not any(end.error() for end in self.feeds + self.taps)
+        assert all(feed.left.size == 0 for feed in self.feeds)
+        return [np.concatenate(tap.taken)[: self.case.items] for tap in self.taps]
+
+    def run(self):
+        self.plan(whole=True)
+        self.graph.start()
+        return self.outputs()
+
+
+def second_run(rig):
+    rig.run()
+    return rig.run()
+
+
+def lock_and_unlock(rig):
+    rig.start_and_pause_in_mid_frame()
+    rig.graph.lock()
+    rig.plan(whole=True)
+    rig.graph.unlock()
+    return rig.outputs()
+
+
+def stop_in_mid_frame(rig):
+    rig.start_and_pause_in_mid_frame()
+    rig.graph.stop()
+    finish(rig.graph)
+    return rig.run()
+
+
+def smallest_buffers(rig):
+    for block in [*rig.feeds, rig.block]:
+        if block.output_signature().max_streams():
+            block.set_max_output_buffer(1)
+    return rig.run()
+
+
+def loss_of_its_name(rig):
+    del rig.block
+    gc.collect()
+    return rig.run()
+
+
+@pytest.mark.parametrize(
+    "ordeal", [second_run, lock_and_unlock, stop_in_mid_frame, smallest_buffers, loss_of_its_name]
+)
+@pytest.mark.parametrize("name", CASES)
+def test_a_block_works_as_new_after(name, ordeal, tmp_path):
+    case = CASES[name]
+    outputs = ordeal(Rig(case, tmp_path))
+    if case.check:
+        case.check([output.view(np.complex64) for output in outputs], tmp_path)
+        return
+    for output, expected in zip(outputs, Rig(case, tmp_path).run(), strict=True):
+        floats = [items.view(np.float32) for items in (output, expected)]
+        np.testing.assert_allclose(*floats, rtol=1e-4, atol=1e-5)
+
+
+def test_every_public_block_has_a_case():
+    kinds = (gr.gr_python.basic_block, gr.hier_block2, gateway.gateway_block)
+    public = {
+        name
+        for module in (taser, ofdm, testbed)
+        for name in dir(module)
+        if not name.startswith("_")
+        and isinstance(getattr(module, name), type)
+        and issubclass(getattr(module, name), kinds)
+    }
+    assert public == {name.split()[0] for name in CASES}
+
+
+def test_the_detector_and_the_source_keep_their_buffers_on_a_second_run():
+    source, detector = taser.uplink_source(32, 32, vectors=1), taser.mimo_detector(32, 32)
+    errors, graph = taser.error_rate(32), gr.top_block()
+    graph.connect(source, detector, errors)
+    graph.connect((source, 1), (detector, 1))
+    graph.connect((source, 2), (errors, 1))
+    sizes = []
+    for _ in range(2):
+        graph.run()
+        sizes.append([source.max_output_buffer(2), detector.max_output_buffer(0)])
+    assert sizes[0] == sizes[1]
+    assert min(sizes[0]) >= 2048
