@@ -81,7 +81,7 @@ documentation: |-
   Sends each user's samples through multipath to every antenna, and adds noise.
 
   To make all antennas one wire, right-click this block and choose More > Toggle Source Bus,
-  then Toggle Sink Bus on the receiver. Draw the wire again after changing Antennas.
+  then Toggle Sink Bus on the receiver.
 
   SNR: the mean at one antenna over the whole band, while all users send at Input RMS. The
   default RMS is that of the TASER OFDM transmitters.

@@ -18,7 +18,7 @@ from .ofdm import FrameFormat
 
 _COLOURS = ("blue", "red", "green", "black", "cyan", "magenta", "darkYellow", "darkRed")
 _LOWEST_RATE = 1e-3
-_FRAMES_IN_PLOT = 100
+_FRAMES_IN_PLOT = 50
 _POINTS_IN_PLOT = 1024
 _LINES_OF_TEXT = 200
 _LONGEST_LINE = 200
@@ -104,10 +104,11 @@ class link_monitor(gr.hier_block2):
             self.connect((self, 1), blocks.null_sink(gr.sizeof_float * self._frame.users))
             return QtWidgets.QLabel("No packet error rate: the frame has no CRC.")
         split = self._split(1)
-        plot = qtgui.time_sink_f(_FRAMES_IN_PLOT, 1, "Packet error rate", len(self._users))
+        title = f"Packet error rate by frame (0 is drawn at {_LOWEST_RATE})"
+        plot = qtgui.time_sink_f(_FRAMES_IN_PLOT, 1, title, len(self._users))
         plot.enable_semilogy(True)
         plot.set_y_axis(_LOWEST_RATE / 2, 2)
-        plot.set_y_label(f"0 is drawn at {_LOWEST_RATE}", "")
+        plot.enable_axis_labels(False)  # They would call the frames seconds.
         for user in self._users:
             self.connect((split, user), analog.rail_ff(_LOWEST_RATE, 1), (plot, user))
         return self._name_lines(plot)
@@ -117,7 +118,7 @@ class link_monitor(gr.hier_block2):
         split = self._split(
             2, range(len(carriers)) if is_ordered else np.argsort(carriers).tolist()
         )
-        axes = ("Data carrier, by rising frequency", "Gain (dB)")
+        axes = ("Data carrier, low to high", "Gain (dB)")
         plot = qtgui.vector_sink_f(len(carriers), 0, 1, *axes, "Channel", len(self._users))
         plot.enable_autoscale(True)
         for user in self._users:
@@ -176,4 +177,4 @@ class _Inbox(PythonBlock, gr.basic_block):
 
 
 def _widget_of(plot: Any) -> Any:
-    return sip.wrapinstance(plot.qwidget(), QtWidgets.QWidget)
+    return sip.wrapinstance(plot.qwidget(), QtWidgets.QWidget)  # type: ignore[arg-type]

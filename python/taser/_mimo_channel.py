@@ -57,9 +57,11 @@ class mimo_channel(PythonBlock, gr.basic_block):
             raise ValueError(f"amplitude is {amplitude}: give the inputs' RMS, above 0")
         super().__init__("mimo_channel", [np.complex64] * users, [np.complex64] * antennas)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._random = np.random.default_rng(unsigned("seed", seed))
+        # A generator for each antenna keeps the noise independent of the size of the calls.
+        seeds = np.random.SeedSequence(unsigned("seed", seed)).spawn(antennas + 1)
+        fading, *self._noise = map(np.random.default_rng, seeds)
         gains = _per_user("gains_db", gains_db, users, -200, 200)
-        responses = self._responses(taps, antennas, users) * 10 ** (gains[:, None] / 20)
+        responses = _responses(taps, antennas, users, fading) * 10 ** (gains[:, None] / 20)
         self._taps = responses.astype(np.complex64)
         self._signal_power = float(amplitude**2 * np.sum(abs(responses) ** 2) / antennas)
         lags = _per_user("delays", delays, users, 0, _MOST_DELAY)
@@ -69,21 +71,6 @@ class mimo_channel(PythonBlock, gr.basic_block):
         self.set_snr_db(snr_db)
         self.set_offsets(offsets)
         self.start()
-
-    def _responses(self, taps: Any, antennas: int, users: int) -> NDArray[np.complex128]:
-        if np.ndim(taps) == 0:
-            count = whole("taps", taps, 1, _MOST_TAPS)
-            _blocks.require_memory("the channel", 48 * antennas * users * count, "use fewer taps")
-            profile = 10 ** (-_DECAY_DB / 10 * np.arange(count))
-            parts = self._random.standard_normal((antennas, users, count, 2))
-            return np.asarray(parts @ [1, 1j] * np.sqrt(profile / profile.sum() / 2))
-        given = finite_array("taps", taps)
-        if given.shape[:2] != (antennas, users) or given.ndim > 3 or not given.any():
-            raise ValueError(
-                f"taps has shape {given.shape}: give a number of taps, or responses that are not "
-                f"all zero as ({antennas} antennas, {users} users, taps)"
-            )
-        return given.reshape(antennas, users, -1)
 
     def taps(self) -> NDArray[np.complex64]:
         """The impulse responses (antennas, users, taps), with the gains but not the delays."""
@@ -127,11 +114,12 @@ class mimo_channel(PythonBlock, gr.basic_block):
         silence = np.zeros(count, np.complex64)
         sent = [silence if ended[user] else input_items[user][:count] for user in range(users)]
         received = self._taps.reshape(antennas, -1) @ self._echoes(sent, count)
-        # Drawn sample by sample, so that the noise does not depend on the size of the calls.
-        noise = self._random.standard_normal((count, 2 * antennas), np.float32).view(np.complex64)
-        received += np.float32(math.sqrt(self._noise_var / 2)) * noise.T
-        for stream, samples in zip(output_items, received, strict=True):
-            stream[:count] = samples
+        level = np.float32(math.sqrt(self._noise_var / 2))
+        for stream, samples, random in zip(output_items, received, self._noise, strict=True):
+            parts = stream[:count].view(np.float32)
+            random.standard_normal(dtype=np.float32, out=parts)
+            parts *= level
+            parts += samples.view(np.float32)
         for tag in self.get_tags_in_window(0, 0, len(input_items[0][:count])):
             for port in range(antennas):
                 self.add_item_tag(port, tag)
@@ -155,6 +143,24 @@ class mimo_channel(PythonBlock, gr.basic_block):
             self._past[user] = line[count:]
         self._turns = (self._turns + offsets * count) % 1
         return echoes.reshape(-1, count)
+
+
+def _responses(
+    taps: Any, antennas: int, users: int, random: np.random.Generator
+) -> NDArray[np.complex128]:
+    if np.ndim(taps) == 0:
+        count = whole("taps", taps, 1, _MOST_TAPS)
+        _blocks.require_memory("the channel", 48 * antennas * users * count, "use fewer taps")
+        profile = 10 ** (-_DECAY_DB / 10 * np.arange(count))
+        parts = random.standard_normal((antennas, users, count, 2))
+        return np.asarray(parts @ [1, 1j] * np.sqrt(profile / profile.sum() / 2))
+    given = finite_array("taps", taps)
+    if given.shape[:2] != (antennas, users) or given.ndim > 3 or not given.any():
+        raise ValueError(
+            f"taps has shape {given.shape}: give a number of taps, or responses that are not "
+            f"all zero as ({antennas} antennas, {users} users, taps)"
+        )
+    return given.reshape(antennas, users, -1)
 
 
 def _per_user(

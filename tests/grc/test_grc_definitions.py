@@ -75,8 +75,18 @@ def test_every_example_compiles(example, compiled):
     compile(script.read_text(), script, "exec")
 
 
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_every_example_fits_the_canvas_of_a_1920_by_1080_screen(example):
+    corners = [
+        block["states"]["coordinate"] for block in yaml.safe_load(example.read_text())["blocks"]
+    ]
+    # Less GRC's panels, and a block's own size.
+    assert np.all(np.max(corners, axis=0) <= [1400, 800])
+
+
 @pytest.mark.parametrize(
-    ("name", "buffered", "snr_db"), [("mimo_uplink", 8000, 11), ("jed_uplink", 200_000, -4)]
+    ("name", "buffered", "snr_db"),
+    [("mimo_uplink", 8000, 11), ("jed_uplink", 200_000, -4), ("stock_ofdm", 40_000, 3)],
 )
 def test_the_qt_examples_follow_their_snr_slider(name, buffered, snr_db, compiled):
     arguments = [compiled / f"{name}.py", name, str(buffered), str(snr_db)]

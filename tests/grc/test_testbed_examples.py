@@ -2,16 +2,17 @@
 """Runs the testbed examples that need no radio."""
 
 import contextlib
+import os
 import socket
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from block_cases import qt_application
 from block_harness import PATIENCE
-from gnuradio import blocks, gr
-from gnuradio.taser import ofdm, testbed
-from gnuradio.taser.ofdm import _air
+from gnuradio import blocks, taser
+from gnuradio.taser import ofdm
 
 RUN_WITH_QT = """
 import ast, runpy, sys, time
@@ -37,15 +38,8 @@ def share_of_intact_packets(compiled, name, **parameters):
 
 
 @pytest.fixture(scope="module")
-def recording(tmp_path_factory):
-    frame, rng = ofdm.FrameFormat(2, idle=200), np.random.default_rng(0)
-    sent = _air.transmit(frame, rng.integers(256, size=(2, 3, frame.payload_bytes), dtype=np.uint8))
-    path = str(tmp_path_factory.mktemp("recording") / "capture.sigmf-meta")
-    graph, sink = gr.top_block(), testbed.recording_sink(path, 8, 1e6)
-    for antenna, stream in enumerate(_air.propagate(frame, sent, 8, 30, rng)):
-        graph.connect(blocks.vector_source_c(stream.tolist()), (sink, antenna))
-    graph.run()
-    return path
+def recording():
+    return taser.example_recording()
 
 
 def six_free_ports():
@@ -64,6 +58,35 @@ def test_loopback(compiled):
 
 def test_replay(compiled, recording):
     assert share_of_intact_packets(compiled, "replay", path=recording) == 1
+
+
+def test_replay_runs_as_it_is(compiled):
+    assert share_of_intact_packets(compiled, "replay") == 1
+
+
+@pytest.mark.parametrize("name", ["replay", "split_receiver"])
+def test_a_missing_recording_gives_one_line(name, compiled, tmp_path):
+    port = ["--port", str(six_free_ports())] * (name == "split_receiver")
+    command = [sys.executable, compiled / f"{name}.py", "--path", tmp_path / "none.npy", *port]
+    environment = {**os.environ, "XDG_RUNTIME_DIR": str(tmp_path)}
+    done = subprocess.run(
+        command, capture_output=True, text=True, env=environment, timeout=PATIENCE
+    )
+    assert done.returncode == 1
+    [line] = done.stderr.splitlines()
+    assert "none.npy" in line
+
+
+@pytest.mark.parametrize("is_ordered", [False, True])
+def test_the_monitor_plots_the_channel_by_rising_frequency(is_ordered, monkeypatch):
+    qt_application()
+    frame, mappings, vector_map = ofdm.FrameFormat(2), [], blocks.vector_map
+    monkeypatch.setattr(blocks, "vector_map", lambda *a: mappings.append(a[2]) or vector_map(*a))
+    taser.link_monitor(frame, frequency_order=is_ordered)
+    carriers = np.fft.fftfreq(64)[list(frame.data_bins)]
+    given = np.tile(np.sort(carriers) if is_ordered else carriers, 2) + np.repeat([0, 9], 48)
+    [plotted] = [given[np.array(m)[..., 1]] for m in mappings if len(m[0]) == 48]
+    np.testing.assert_array_equal(plotted, np.sort(carriers) + [[0], [9]])
 
 
 def test_subcarriers_split_over_two_processes(compiled, recording):
