@@ -28,6 +28,7 @@ MIMO_CASES = [
     (32, 32, 12, 1200, 14, 1),
     (64, 16, 5, 1200, 14, 1),
 ]
+SOFT_CASES = [(32, 32, 5, 1, 14, 512), (64, 16, 5, 1200, 14, 1)]
 
 
 def width(signature: Any, port: int) -> int:
@@ -60,7 +61,9 @@ def seconds_per_item(block: Any, files: list[str], count: int, rounds: int) -> f
     for port, path in enumerate(files):
         item_size = block.input_signature().sizeof_stream_item(port)
         graph.connect(blocks.file_source(item_size, path, True), (block, port))
-    graph.connect(block, blocks.null_sink(block.output_signature().sizeof_stream_item(0)))
+    for port in range(block.output_signature().max_streams()):
+        item_size = block.output_signature().sizeof_stream_item(port)
+        graph.connect((block, port), blocks.null_sink(item_size))
     graph.start()
     start, first = wait_for(block, 4 * count)
     end, last = wait_for(block, first + rounds * count)
@@ -74,6 +77,7 @@ def compare(
     array_call: Callable[[], object],
     make_block: Callable[[], Any],
     inputs: list[Samples],
+    turns: int,
     vectors_each: int = 1,
 ) -> None:
     count = len(inputs[0]) // width(make_block().input_signature(), 0)
@@ -91,36 +95,43 @@ def compare(
             data.tofile(path)
         pairs = [
             (time_array(rounds), seconds_per_item(make_block(), files, count, rounds))
-            for _ in range(21)
+            for _ in range(turns)
         ]
     array, flowgraph = np.median(pairs, axis=0) * vectors_each * 1e6
     # Within a pair, because a shared machine's speed drifts.
     speed = np.median([one / other for one, other in pairs])
-    print(f"{name:<34}{array:>10.2f}{flowgraph:>10.2f}{speed:>8.0%}", flush=True)
+    print(f"{name:<48}{array:>10.2f}{flowgraph:>10.2f}{speed:>8.0%}", flush=True)
 
 
-def compare_mimo(case: tuple[int, ...], solver: str) -> None:
+def compare_mimo(case: tuple[int, ...], solver: str, turns: int, soft: bool = False) -> None:
     antennas, users, snr_db, subcarriers, rows, frames = case
     count = frames * rows * subcarriers
     source = taser.uplink_source(antennas, users, "qpsk", snr_db, subcarriers, rows, vectors=count)
     y, H = record(source, 2)
     channels = H.reshape(frames, 1, subcarriers, antennas, users)
     received = y.reshape(frames, rows, subcarriers, antennas)
+    noise_var = source.noise_var()
+    detect: Any = taser.detect_llr if soft else taser.detect
     compare(
-        f"{antennas}x{users}, {snr_db} dB, frame {subcarriers} x {rows}",
-        lambda: taser.detect(channels, received, solver=solver),
-        lambda: taser.mimo_detector(antennas, users, "qpsk", subcarriers, rows, solver),
+        f"{antennas}x{users}, {snr_db} dB, frame {subcarriers} x {rows}"
+        + f", {solver} LLRs" * soft,
+        lambda: detect(channels, received, noise_var=noise_var, solver=solver),
+        lambda: taser.mimo_detector(
+            antennas, users, "qpsk", subcarriers, rows, solver, soft=soft, noise_var=noise_var
+        ),
         [y, H],
+        turns,
     )
 
 
-def compare_jed(solver: str) -> None:
+def compare_jed(solver: str, turns: int) -> None:
     [y] = record(taser.jed_source(16, 16, "qpsk", -2, blocks=4096), 1)
     compare(
         "JED 16x16, -2 dB",
         lambda: taser.jed(y.reshape(-1, 16, 16), solver=solver),
         lambda: taser.jed_detector(16, 16, solver=solver),
         [y],
+        turns,
         vectors_each=16,
     )
 
@@ -140,14 +151,18 @@ def peak_mebibytes_after(frames: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solver", default="lowrank")
-    solver = parser.parse_args().solver
+    parser.add_argument("--turns", type=int, default=21)
+    arguments = parser.parse_args()
+    solver, turns = arguments.solver, arguments.turns
 
     # First, before the recordings below raise the peak.
     short, long = peak_mebibytes_after(5), peak_mebibytes_after(50)
-    print(f"{'QPSK, µs a vector or JED block':<34}{'array':>10}{'block':>10}{'speed':>8}")
+    print(f"{'QPSK, µs a vector or JED block':<48}{'array':>10}{'block':>10}{'speed':>8}")
     for case in MIMO_CASES:
-        compare_mimo(case, solver)
-    compare_jed(solver)
+        compare_mimo(case, solver, turns)
+    for case in SOFT_CASES:
+        compare_mimo(case, "realtime", turns, soft=True)
+    compare_jed(solver, turns)
     print(f"peak memory: {short:.0f} MiB after 5 frames of 1200 x 14, {long:.0f} MiB after 50")
 
 
