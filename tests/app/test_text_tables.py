@@ -34,6 +34,7 @@ def test_as_numpy_writes_it(tmp_path, delimiter):
         "0,1\n(1.5-2j),(-0.25+0.001j)\n3j,(4+0j)\n(-5+6j),(7.5+8j)\n",
         'name,a,b\nleft,"1.5-2i",-.25+.001i\nmiddle,3i,4\nright,-5+6i,7.5+8i\n',
         "antenna,re1,im1,re2,im2\n1,1.5,-2,-.25,.001\n2,0,3,4,0\n3,-5,6,7.5,8\n",
+        "time,re,im,re,im,note\n(s),V,V,V,V,text\n.1,1.5,-2,-.25,.001,a\n.2,0,3,4,0,b\n.3,-5,6,7.5,8,c",
         "I,Q,I,Q\n1.5,-2,-.25,.001\n0,3,4,0\n-5,6,7.5,8\n",
         "# a_real b_real a_imag b_imag\n1.5 -.25 -2 .001\n0 4 3 0\n-5 7.5 6 8\n",
     ],
@@ -50,6 +51,8 @@ def test_as_other_programs_and_people_write_it(tmp_path, content):
         (MATLAB.replace("0+3i", ""), "line 2 .* empty cell"),
         (MATLAB + "9\n", "line 4 .* 1 values"),
         ("1.234,5;2\n3;4\n", "decimal mark"),
+        ("1,(2)\n3,4\n", r"line 1 .* '\(2\)'"),
+        ("re1,im1,re2\n1,2,3\n4,5,0\n", "'re2' .* partner"),
         ("no numbers\nat all\n", "no table"),
     ],
 )

@@ -113,11 +113,12 @@ def test_bad_metadata_is_named(info, complaint):
         load("a", antennas=3)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "cp932"])
 def test_metadata_as_windows_saves_it(encoding):
     write_sigmf("a", SAMPLES, author="x")
     meta = Path("a.sigmf-meta")
-    meta.write_text(meta.read_text().replace('"x"', '"Zo\u00eb"'), encoding)
+    author = '"\u8868"' if encoding == "cp932" else '"Zo\u00eb"'
+    meta.write_text(meta.read_text().replace('"x"', author), encoding)
     assert_whole("a")
 
 

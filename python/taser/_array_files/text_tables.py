@@ -35,6 +35,9 @@ _INNER_SPACE = re.compile(r"(?<=[\dfFnN.]) +(?=[-+] +[\w.+-]+\*?[ijIJ]\b)|(?<=[-
 _PAIR = re.compile(r"\(\s*([^(),;\s]+)\s*,\s*([^(),;\sij]+)\s*\)")
 
 
+_NO_DATA = ("sep=", "```")
+
+
 class _Row(NamedTuple):
     line: int
     cells: list[str]
@@ -67,7 +70,7 @@ def list_table(file: ArrayFile) -> None:
 
 def _split(text: str) -> list[_Row]:
     lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
-    lines = [(n, _PAIR.sub(r"\1+\2j", line)) for n, line in lines if not line.startswith("sep=")]
+    lines = [(n, _PAIR.sub(r"\1+\2j", line)) for n, line in lines if not line.startswith(_NO_DATA)]
     data = [line for _, line in lines if line.lstrip()[0] not in "#%"][-20:]
     unquoted = [re.sub(r'"[^"]*"', "0", line).strip() for line in data]
     shares = {mark: sum(mark in line for line in unquoted) for mark in ";\t|,"}
@@ -94,6 +97,8 @@ def _split(text: str) -> list[_Row]:
 
 
 def _number(cell: str) -> complex | None:
+    if re.fullmatch(r"\([\d.,]+\)", cell):  # A spreadsheet may mean a negative number.
+        return None
     plain = _INNER_SPACE.sub("", cell.lower()).replace("*", "").replace("+-", "-")
     plain = re.sub(r"i(?=\)?$)", "j", plain.replace(",", "."))
     try:
@@ -116,17 +121,19 @@ class _Table:
             start += 1
         if start:
             self.steps.append(f"from line {rows[start].line} on")
-        heading, self._rows = rows[start - 1].cells if start else [], rows[start:]
+        self._rows = rows[start:]
         self._check_widths()
-        heading = heading if len(heading) == len(self._rows[0].cells) else []
-        while len(self._rows[0].cells) > 1 and self._has_labels(heading):
-            self._rows = [_Row(row.line, row.cells[1:]) for row in self._rows]
-            heading = heading[1:]
-            self.steps.append("without a column of labels")
         self._check_decimal_mark()
-        values = np.array([[self._value(row, cell) for cell in row.cells] for row in self._rows])
-        is_complex = values.imag.any()
-        self.values = values if is_complex else self._join_columns(values.real, heading)
+        width = len(self._rows[0].cells)
+        headings = [row.cells for row in rows[:start] if len(row.cells) >= width]
+        heading = next(filter(_part_pairs, headings), headings[-1] if headings else [])
+        kept = [column for column in range(width) if not self._is_label(column, heading)]
+        self._leave_out([column for column in range(width) if column not in kept])
+        columns = {c: np.array([self._value(row, c) for row in self._rows]) for c in kept}
+        if any(column.imag.any() for column in columns.values()):
+            self.values = np.column_stack(list(columns.values()))
+        else:
+            self.values = self._join_parts({c: v.real for c, v in columns.items()}, heading)
 
     def _has_numbers(self, row: _Row) -> bool:
         """A mistyped value must not turn the first row into a heading."""
@@ -143,13 +150,19 @@ class _Table:
         is_index = _counts_up(numbers) and (len(numbers) > 1 or not first[0])
         return len(rows) > 1 and is_index and (not first[0] or not _are_whole(list(others)))
 
-    def _has_labels(self, heading: list[str]) -> bool:
-        column = [row.cells[0] for row in self._rows]
-        if all(_number(c) is None and not _STARTS_AS_NUMBER.match(c) for c in column):
+    def _is_label(self, column: int, heading: list[str]) -> bool:
+        """Whether the column holds remarks, or under a heading the rows' numbers."""
+        cells = [row.cells[column] for row in self._rows]
+        if any(cells) and not any(
+            _number(c) is not None or _STARTS_AS_NUMBER.match(c) for c in cells
+        ):
             return True
         rest = [cell for row in self._rows[:3] for cell in row.cells[1:]]
-        is_unnamed = heading[:1] == [""]
-        return bool(heading) and _counts_up(column) and (is_unnamed or not _are_whole(rest))
+        is_index = column == 0 and bool(heading and rest) and _counts_up(cells)
+        return is_index and (not heading[0] or not _are_whole(rest))
+
+    def _leave_out(self, columns: list[int]) -> None:
+        self.steps += [f"without the labels in column {column + 1}" for column in columns]
 
     def _check_widths(self) -> None:
         first = self._rows[0]
@@ -161,7 +174,7 @@ class _Table:
                 )
 
     def _check_decimal_mark(self) -> None:
-        cells = [(row.line, cell) for row in self._rows for cell in row.cells]
+        cells = [(r.line, c) for r in self._rows for c in r.cells if _STARTS_AS_NUMBER.match(c)]
         commas = [(line, cell) for line, cell in cells if "," in cell]
         if commas and any("." in cell for _, cell in cells):
             line, cell = commas[0]
@@ -172,27 +185,46 @@ class _Table:
         if commas:
             self.steps.append("with decimal commas")
 
-    def _value(self, row: _Row, cell: str) -> complex:
+    def _value(self, row: _Row, column: int) -> complex:
+        cell = row.cells[column]
         value = _number(cell)
         if value is None:
             what = f"{cell[:40]!r}, which is not a number" if cell else "an empty cell"
             raise ArrayFileError(f"line {row.line} of {self._path} holds {what}; mend it")
         return value
 
-    def _join_columns(self, values: NDArray[Any], heading: list[str]) -> NDArray[Any]:
-        names = [name.lower() for name in heading]
-        for real, imaginary in PART_NAMES:
-            mark = re.compile(rf"(?<![a-z]){real}(?![a-z])|{real}(?=[\W\d_]*$)")
-            partners = [mark.sub(imaginary, name, 1) for name in names]
-            pairs = [
-                (column, names.index(partner, column if partner in names[column:] else 0))
-                for column, partner in enumerate(partners)
-                if partner != names[column] and partner in names
-            ]
-            if pairs and 2 * len(pairs) == len(names):
-                self.steps.append("with real and imaginary columns joined")
-                return join_parts(*(values[:, list(side)] for side in zip(*pairs, strict=True)))
-        return values
+    def _join_parts(self, columns: dict[int, NDArray[Any]], heading: list[str]) -> NDArray[Any]:
+        pairs = _part_pairs(heading)
+        if not pairs:
+            return np.column_stack(list(columns.values()))
+        paired = {column for pair in pairs for column in pair}
+        others = sorted(columns.keys() - paired)
+        # A column that only grows is a time or an index.
+        odd = [column for column in others if not (np.diff(columns[column]) > 0).all()]
+        for column in [*odd, *paired - columns.keys()]:
+            raise ArrayFileError(
+                f"the column {heading[column][:40]!r} of {self._path} is empty, or is not one of a "
+                "pair of real and imaginary parts; remove it, or give its partner"
+            )
+        self._leave_out(others)
+        self.steps.append("with real and imaginary columns joined")
+        return np.column_stack([join_parts(columns[real], columns[other]) for real, other in pairs])
+
+
+def _part_pairs(heading: list[str]) -> list[tuple[int, int]]:
+    """The columns whose names mark them as the real and the imaginary part of one value."""
+    names = [name.lower() for name in heading]
+    for real, imaginary in PART_NAMES:
+        mark = re.compile(rf"(?<![a-z]){real}(?![a-z])|{real}(?=[\W\d_]*$)")
+        partners = [mark.sub(imaginary, name, 1) for name in names]
+        pairs = [
+            (column, names.index(partner, column if partner in names[column:] else 0))
+            for column, partner in enumerate(partners)
+            if partner != names[column] and partner in names
+        ]
+        if pairs:
+            return pairs
+    return []
 
 
 def _are_whole(cells: list[str]) -> bool:
@@ -200,4 +232,4 @@ def _are_whole(cells: list[str]) -> bool:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
+    return any(all(cell == str(n) for n, cell in enumerate(cells, first)) for first in (0, 1))

@@ -116,7 +116,8 @@ def _metadata(name: str, span: Span, section: str) -> dict[str, Any]:
         try:
             metadata = json.loads(content)
         except UnicodeDecodeError:  # Only descriptions are affected, and those are not used.
-            metadata = json.loads(content.decode(errors="replace"))
+            # In East Asian code pages a character's second byte can be a backslash.
+            metadata = json.loads(re.sub(rb'[\x80-\xff]+(\\(?!"[^,\s}\]]))?', b"?", content))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is not valid JSON ({error}); mend or copy it again") from error
     if not isinstance(metadata, dict) or not isinstance(metadata.get(section), dict):
