@@ -53,6 +53,7 @@ def matrices(path, flags=""):
         ("numpy", (30, 8), "--axes n,antennas --users 1", (30, 8, 1), False),
         ("numpy", (3, 1, 16, 4, 2, 5, 6), "", (90, 16, 8), True),
         ("matlab", (8, 8, 30), "--users 3", (30, 8, 3), False),
+        ("matlab", (10, 6, 120), "", (120, 10, 6), True),
         ("matlab", (4, 8, 30), "", (30, 4, 8), True),
         ("matlab", (52, 16, 4, 10), "", (40, 52, 16), True),
         ("matlab", (52, 16, 4, 10), "--antennas 16 --users 4", (520, 16, 4), False),

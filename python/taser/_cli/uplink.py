@@ -6,6 +6,8 @@ from __future__ import annotations
 import argparse
 from collections.abc import Sequence
 
+from gnuradio import gr
+
 from . import testbed, uplink_files, uplink_simulation
 from .detector_options import add_detector_arguments, settle_detector
 from .link_options import SIMULATION_FLAGS, add_link_arguments
@@ -83,4 +85,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     def run(args: argparse.Namespace) -> int | None:
         return _run(args, [key for key, value in defaults.items() if getattr(args, key) != value])
 
-    return run_program(parser, run, argv)
+    # The app says for itself what the blocks would log as information.
+    log = gr.logging()
+    level = log.default_level()
+    log.set_default_level(max(level, gr.log_levels.warn, key=int))
+    try:
+        return run_program(parser, run, argv)
+    finally:
+        log.set_default_level(level)

@@ -88,8 +88,11 @@ class recording_source(PythonBlock, gr.sync_block):
         self._repeat = bool(repeat)
         self._played = 0
         self._starts = [capture.start for capture in recording.captures]
+        log = gr.logger(self.name())
+        for line in recording.read_as:
+            log.info(f"Read {line}")
         for warning in recording.warnings:
-            gr.logger(self.name()).warn(one_line(warning))
+            log.warn(one_line(warning))
 
     @property
     def frame(self) -> FrameFormat | None:

@@ -114,7 +114,9 @@ def _choose(
 
     own, other = usual
     if is_tall[0] > is_tall[1] or (is_tall[0] == is_tall[1] and own.count > other.count):
-        is_plain = is_tall[0] and rank == 3 and own.count > other.count and 1 not in own.item[:1]
+        # An array of 10 antennas is likelier a batch of 10.
+        is_usual_size = nouns == BLOCK or own.item[0] == 2 or own.item[0] % 4 == 0
+        is_plain = is_tall[0] and rank == 3 and own.count > other.count and is_usual_size
         return own, is_plain and not clues.file.exported
     if is_tall[1] > is_tall[0] and other.count > own.count and rank <= 4:
         return other, False

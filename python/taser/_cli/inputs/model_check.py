@@ -33,6 +33,7 @@ _CLEAR, _VAGUE = 0.35, 0.7
 #: Complex values below which a sample proves nothing.
 _FEWEST = 16
 _TRIAL_VALUES = 512
+_QAMMOD = "as qammod makes it without UnitAveragePower"
 
 
 class _Model(NamedTuple):
@@ -64,7 +65,14 @@ class _Sample:
             basis, H = np.linalg.qr(H)
             y = product(basis.conj().swapaxes(1, 2), y)
             self.measured = max(ROUNDING, float(np.mean(1 - energy(y)))) / (antennas - users)
+            noise = (1 - energy(y)) / (antennas - users)
+        elif noise is not None:
+            noise = noise / size[:, 0] ** 2
         self.H, self.y = H, y
+        #: Each vector's estimate of the symbols' energy, if the noise is known.
+        self.energies = None
+        if noise is not None:
+            self.energies = (energy(y) - self.dimensions * noise) / energy(H).sum(axis=1)
 
     def shorten(self) -> None:
         step = max(1, self.y.size // _TRIAL_VALUES)
@@ -124,34 +132,57 @@ def check_channel(H: Array, y: Array, noise: Array | None, modulation: Modulatio
                 "variables, --axes, and that each H belongs to its y"
             )
     sample = _Sample(H, y, noise)
-    return _check_symbols(sample, modulation) or _check_noise(sample)
+    finding, better = _check_symbols(sample, modulation)
+    if better:
+        return f"the residual {finding}: {better}"
+    if scale := _check_scale(sample, modulation):
+        return f"the residual {finding}: {scale}" if finding else scale
+    if finding:
+        return (
+            f"the residual {finding}, so the symbols may be wrong: check --modulation, that H is "
+            "scaled for symbols of unit energy, and that it is current and has every user"
+            + "; or the SNR is too low for hard decisions"
+            * (sample.energies is None)
+        )
+    return _check_noise(sample)
 
 
-def _check_symbols(sample: _Sample, modulation: Modulation) -> str:
+def _check_symbols(sample: _Sample, modulation: Modulation) -> tuple[str, str]:
+    """What is wrong with the residual, if anything, and the model that fits better, if any."""
     own, noise = _Model(modulation), sample.measured or sample.stated
     residual = sample.residual(own, width=QUICK_WIDTH)
     if residual < max(_HARMLESS, _SUSPECT * (noise or 0) * sample.dimensions):
-        return ""
+        return "", ""
     sample.shorten()
     residual, share = sample.residual(own), sample.share_of_chance(own, width=None)
     excess = residual / (noise * sample.dimensions) if noise else None
     if residual < _HARMLESS or (share < _CLEAR / 2 if excess is None else excess < _SUSPECT):
-        return ""
+        return "", ""
     finding = f"is {_decibels(excess)} above the noise" if excess else "is large"
     best, best_share = own, min(share, 2 * _CLEAR)
     for rival in sample.rivals(modulation):
         if (rival_share := sample.share_of_chance(rival)) < best_share / 2:
             best, best_share = rival, rival_share
     if best is not own:
-        return f"the residual {finding}: {_explain(best, modulation)}"
-    if share > _VAGUE if excess is None else excess > (_FAR if share > _CLEAR else _EXTREME):
-        return (
-            f"the residual {finding}, so the symbols may be wrong: check --modulation, that H is "
-            "scaled for symbols of unit energy, and that it is current and has every user"
-            + "; or the SNR is too low for hard decisions"
-            * (excess is None)
-        )
-    return ""
+        return finding, _explain(best, modulation)
+    is_far = share > _VAGUE if excess is None else excess > (_FAR if share > _CLEAR else _EXTREME)
+    return finding * is_far, ""
+
+
+def _check_scale(sample: _Sample, modulation: Modulation) -> str:
+    """The energy shows a wrong scale even where the noise hides the constellation."""
+    if sample.energies is None:
+        return ""
+    mean, error = sample.energies.mean(), sample.energies.std() / math.sqrt(len(sample.energies))
+    if mean < 4 * error or abs(mean - 1) < 4 * error or 0.6 < mean < 1.6:
+        return ""
+    text = f"y has {mean:.3g} times the energy that H gives to symbols of unit energy"
+    if isinstance(modulation, str) and 0.8 < mean / _qammod_gain(modulation) ** 2 < 1.25:
+        return f"{text}, {_QAMMOD}; multiply H by {_qammod_gain(modulation):.4g}"
+    return (
+        f"{text}; multiply H by {math.sqrt(mean):.3g}, unless H is noisy or misses users, or "
+        "qammod made the symbols of another --modulation"
+    )
 
 
 def _explain(model: _Model, own: Modulation) -> str:
@@ -166,7 +197,7 @@ def _explain(model: _Model, own: Modulation) -> str:
         names = [model.modulation] if isinstance(model.modulation, str) else []
         is_qammod = any(abs(gain / _qammod_gain(name) - 1) < 0.03 for name in names)
         cause = f"{label} at {gain.real:.3g} times the scale of unit energy"
-        cause += ", as qammod makes it without UnitAveragePower" * is_qammod
+        cause += f", {_QAMMOD}" * is_qammod
         fixes.append(f"multiply H by {gain.real:.4g}")
     return f"the data fit {cause}; {' and '.join(fixes) or 'check the scale of H'}"
 
