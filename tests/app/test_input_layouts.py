@@ -165,6 +165,20 @@ def test_a_misfit_is_named_with_its_fix(run, shape, side, gain, flags, cause):
     assert cause in run({"H": H, "y": y}, flags)[1]
 
 
+def test_two_files_in_the_wrong_order(capsys):
+    H = gauss(50, 16, 4)
+    np.save("H.npy", H)
+    np.save("y.npy", through(H, qam(2, 50, 4)))
+    assert main(["--input", "y.npy", "H.npy", "--output", "out.npy"]) == 1
+    assert "H.npy holds the channels" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("variance", [-10, 0, np.nan, "low", np.ones(7)])
+def test_hard_decisions_need_no_usable_variance(run, variance):
+    H, sent = gauss(50, 16, 4), qam(2, 50, 4)
+    assert_sent(run({"H": H, "y": through(H, sent, 0.2), "noise_var": variance}), sent)
+
+
 def test_other_misfits(run):
     H, sent = gauss(100, 16, 4), qam(2, 100, 4)
     y = through(H, sent, 0.3)

@@ -90,5 +90,10 @@ class JedInput:
 
     def check(self) -> str:
         """A warning if the data do not fit the model, or ""."""
+        if not self._Y.is_complex and self._args.modulation != "bpsk":
+            return (
+                f"{self._Y.array} is real-valued: give --modulation bpsk, or join the parts with "
+                "--y-var RE+IM or re/im in --axes"
+            )
         (Y,) = sample([self._Y], _SAMPLED_BLOCKS)
         return check_blocks(Y, self._pilots, self._args.modulation)

@@ -131,7 +131,8 @@ def check_channel(H: Array, y: Array, noise: Array | None, modulation: Modulatio
                 "y shows no trace of H: the residual is as large as chance leaves it; check the "
                 "variables, --axes, and that each H belongs to its y"
             )
-    sample = _Sample(H, y, noise)
+    is_usable = noise is not None and np.all((noise > 0) & (noise < math.inf))
+    sample = _Sample(H, y, noise if is_usable else None)
     finding, better = _check_symbols(sample, modulation)
     if better:
         return f"the residual {finding}: {better}"

@@ -38,10 +38,14 @@ def read_pair(
     likely, others = _candidates(H, y, clues)
     if any(clues.matches(pair.H) for pair in likely + others):
         likely, others = ([p for p in pairs if clues.matches(p.H)] for pairs in (likely, others))
-    if len(likely) == 1 and not others:
+    swapped = list(usual_pairs(y, H, clues)) if H.path != y.path and y.ndim > H.ndim else []
+    if len(likely) == 1 and not others and not swapped:
         return likely[0], ""
-    options = likely + others
+    options = likely + swapped + others
     left, is_fitting = contenders(options, _fits(options, len(likely), modulation))
+    if is_fitting and all(pair in swapped for pair in left):
+        raise UserError(f"{y} holds the channels, by the residual; give it first, then {H}")
+    left = [pair for pair in left if pair not in swapped]
     preferred = [pair for pair in left if pair in likely]
     if not preferred and is_fitting:
         preferred = left
