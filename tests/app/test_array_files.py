@@ -160,6 +160,10 @@ def test_a_struct_array_stacks_each_field(tmp_path):
         runs["H"][row, column] = CUBE[..., 2 * row + column]
     savemat(tmp_path / "a.mat", {"runs": runs})
     np.testing.assert_array_equal(read(tmp_path / "a.mat"), CUBE[..., :4].reshape(3, 4, 2, 2))
+    save_mat73(tmp_path / "b.mat", {"runs": {"H": list(CUBE)}})
+    with h5py.File(tmp_path / "b.mat", "r+") as file:
+        del file["runs/H"].attrs["MATLAB_class"]  # That alone tells it from a struct of cells.
+    np.testing.assert_array_equal(read(tmp_path / "b.mat"), np.moveaxis(CUBE, 0, -1))
     np.testing.assert_array_equal(read(tmp_path / "a.mat", "runs(2).H"), CUBE[..., 2])
 
 

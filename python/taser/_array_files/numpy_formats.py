@@ -28,6 +28,7 @@ from .variables import MAX_TEXT_LENGTH, ArrayFile
 _Locate = Callable[[], tuple[IO[bytes], int]]
 _ZIP_ENTRY_HEADER = struct.Struct("<26xHH")
 _COPY_BYTES = 1 << 20
+_MAPPED_BYTES = 1 << 22
 
 
 class _MappedArray(StoredArray):
@@ -55,13 +56,22 @@ class _MappedArray(StoredArray):
         if self.size == 0:
             return np.empty(self.shape, dtype)[slices]
         stream, start = self._locate()
-        # A mapping that lasts for one read keeps the pages already read out of resident memory.
         mapping = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
         strides = [step * dtype.itemsize for step in self._image.steps]
         whole: NDArray[Any] = np.ndarray(
             self.shape, dtype, mapping, start + self._image.header_bytes, strides
         )
-        return np.array(whole[slices])
+        part = whole[slices]
+        if part.size == 0 or part.ndim == 0:
+            return np.array(part)
+        # A thin slice can touch the whole file, so its pages are given back as they are read.
+        values, axis = np.empty_like(part), int(np.argmax(part.strides))
+        step = max(1, _MAPPED_BYTES // part.strides[axis])
+        for first in range(0, part.shape[axis], step):
+            index = (slice(None),) * axis + (slice(first, first + step),)
+            values[index] = part[index]
+            mapping.madvise(mmap.MADV_DONTNEED)
+        return values
 
 
 class _Image:

@@ -4,7 +4,9 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from gnuradio import gr
 
@@ -76,6 +78,17 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
     return None
 
 
+@contextmanager
+def _logging_from(level: Any) -> Iterator[None]:
+    log = gr.logging()
+    before = log.default_level()
+    log.set_default_level(max(before, level, key=int))
+    try:
+        yield
+    finally:
+        log.set_default_level(before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _own_parser()
     own = vars(parser.parse_args([]))
@@ -83,13 +96,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     defaults = {key: value for key, value in vars(parser.parse_args([])).items() if key not in own}
 
     def run(args: argparse.Namespace) -> int | None:
-        return _run(args, [key for key, value in defaults.items() if getattr(args, key) != value])
+        # The app says in its own words what the blocks would log below these levels.
+        is_stream = args.recording is not None or args.usrp is not None
+        with _logging_from(gr.log_levels.warn if is_stream else gr.log_levels.err):
+            return _run(
+                args, [key for key, value in defaults.items() if getattr(args, key) != value]
+            )
 
-    # The app says for itself what the blocks would log as information.
-    log = gr.logging()
-    level = log.default_level()
-    log.set_default_level(max(level, gr.log_levels.warn, key=int))
-    try:
-        return run_program(parser, run, argv)
-    finally:
-        log.set_default_level(level)
+    return run_program(parser, run, argv)

@@ -4,8 +4,6 @@
 from __future__ import annotations
 
 import argparse
-import math
-import os
 from typing import Any
 
 from numpy.typing import NDArray
@@ -16,8 +14,6 @@ from ..._array_files.reading import Reading
 from ..program import UserError, warn
 from .conventions import CHANNEL_NAMES, Clues
 from .lone import read_channels
-
-_ENTRY_BYTES = 8
 
 
 class _Matrices:
@@ -73,10 +69,3 @@ def _check_size(shape: tuple[int, int, int], reading: Reading) -> None:
                 f"{reading.array} has {held} {noun}, read as {reading}, and the limit is {limit}; "
                 f"change the reading with --axes, or take the first few with --{noun}"
             )
-    needed = math.prod(shape) * _ENTRY_BYTES
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if needed > memory:
-        raise UserError(
-            f"{reading.array} would take {needed / 1e9:.3g} GB, and this machine has "
-            f"{memory / 1e9:.3g} GB of memory; save fewer matrices"
-        )
