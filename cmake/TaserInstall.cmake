@@ -7,6 +7,13 @@ set(apps_dir "${CMAKE_INSTALL_DATADIR}/gr-taser/apps")
 install(DIRECTORY include/gnuradio TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
 file(GLOB blocks CONFIGURE_DEPENDS grc/*.yml)
 install(FILES ${blocks} DESTINATION "${blocks_dir}")
+# GRC trusts its cache for any definition older than the cache, and an install keeps files' dates.
+install(CODE [[
+    foreach(installed IN LISTS CMAKE_INSTALL_MANIFEST_FILES)
+        if(installed MATCHES "[.]yml$")
+            file(TOUCH_NOCREATE "$ENV{DESTDIR}${installed}")
+        endif()
+    endforeach()]])
 install(DIRECTORY examples/ DESTINATION "${CMAKE_INSTALL_DATADIR}/gnuradio/examples/taser"
     USE_SOURCE_PERMISSIONS PATTERN __pycache__ EXCLUDE)
 
