@@ -233,7 +233,7 @@ documentation: |-
   Modulation of each user: a list such as ["qpsk", "16qam"], in place of Modulation.
 
   llr: each user's in-phase bits, then its quadrature bits, then zeros if another user has more;
-  positive means 1.
+  positive means 1. If s goes to a Null Sink, the block skips the search for it and is faster.
   prior: LLRs known beforehand, one item for each y and laid out as llr, which is then extrinsic.
   eq: unsliced linear MMSE estimates of s, for a Constellation Sink.
 

@@ -28,7 +28,7 @@ MIMO_CASES = [
     (32, 32, 12, 1200, 14, 1),
     (64, 16, 5, 1200, 14, 1),
 ]
-SOFT_CASES = [(32, 32, 5, 1, 14, 512), (64, 16, 5, 1200, 14, 1)]
+SOFT_CASES = [("lowrank", (32, 32, 5, 1, 14, 512)), ("realtime", (64, 16, 5, 1200, 14, 1))]
 
 
 def width(signature: Any, port: int) -> int:
@@ -160,8 +160,8 @@ def main() -> None:
     print(f"{'QPSK, µs a vector or JED block':<48}{'array':>10}{'block':>10}{'speed':>8}")
     for case in MIMO_CASES:
         compare_mimo(case, solver, turns)
-    for case in SOFT_CASES:
-        compare_mimo(case, "realtime", turns, soft=True)
+    for soft_solver, case in SOFT_CASES:
+        compare_mimo(case, soft_solver, turns, soft=True)
     compare_jed(solver, turns)
     print(f"peak memory: {short:.0f} MiB after 5 frames of 1200 x 14, {long:.0f} MiB after 50")
 

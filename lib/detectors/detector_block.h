@@ -234,6 +234,16 @@ protected:
         this->add_item_tag(port, tag);
     }
 
+    //! Whether an output goes to Null Sinks alone.
+    bool is_discarded(int port) const
+    {
+        const gr::buffer_sptr buffer = this->detail()->output(port);
+        for (std::size_t reader = 0; reader < buffer->nreaders(); ++reader)
+            if (buffer->reader(reader)->link()->name() != "null_sink")
+                return false;
+        return true;
+    }
+
     struct input_state {
         std::size_t items;
         bool ended;

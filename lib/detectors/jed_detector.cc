@@ -43,6 +43,9 @@ struct block_shape {
 /*!
  * Detects whole blocks straight from the input buffer. Their results wait here until there is
  * room, because the scheduler offers each output only the room of the fullest.
+ *
+ * A block that joins a running flowgraph finds a buffer that was not sized for it. It then gathers
+ * each block itself.
  */
 class jed_detector_impl final : public detector_block<jed_detector>
 {
@@ -65,7 +68,8 @@ public:
 
     void forecast(int /*room*/, gr_vector_int& required) override
     {
-        required[0] = d_sent < d_waiting ? 0 : static_cast<int>(d_shape.slots);
+        const bool busy = d_sent < d_waiting || gathered() == d_shape.slots;
+        required[0] = busy ? 0 : static_cast<int>(d_gathers ? 1 : d_shape.slots);
     }
 
 private:
@@ -92,29 +96,60 @@ private:
     {
         d_aligned = !uses_frame_tag();
         d_sent = d_waiting = 0;
+        d_gathered.clear();
+        d_gathered_tags.clear();
+        const auto wanted = static_cast<int>(2 * d_shape.slots - 1);
+        d_gathers = detail() && detail()->input(0)->max_possible_items_available() < wanted;
     }
+
+    std::size_t gathered() const { return d_gathered.size() / d_shape.antennas; }
 
     void note_leftovers() override
     {
         const input_state input = peek(0);
-        if (input.ended && input.items < d_shape.slots)
-            count_losses(0, input.items);
+        if (input.ended && gathered() + input.items < d_shape.slots)
+            count_losses(0, gathered() + input.items);
     }
 
     void process(std::size_t room, const gr_vector_int& available,
                  const gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
-        if (d_sent == d_waiting)
-            take_blocks(static_cast<const sample*>(inputs[0]), available[0],
-                        outputs.size() > channel_port);
+        const auto* y = static_cast<const sample*>(inputs[0]);
+        const bool with_channels = outputs.size() > channel_port;
+        if (d_sent == d_waiting && d_gathers) {
+            gather(y, available[0], with_channels);
+        } else if (d_sent == d_waiting) {
+            const std::size_t items = std::min<std::size_t>(available[0], pace() * d_shape.slots);
+            read_tags(0, items, d_tags);
+            consume(0, static_cast<int>(take_blocks(y, items, with_channels)));
+        }
         send(std::min(room, d_waiting - d_sent), outputs);
     }
 
-    void take_blocks(const sample* y, std::size_t available, bool with_channels)
+    void gather(const sample* y, std::size_t available, bool with_channels)
+    {
+        const std::size_t items = std::min(available, d_shape.slots - gathered());
+        read_tags(0, items, d_tags);
+        for (const gr::tag_t& tag : d_tags)
+            d_gathered_tags.emplace_back(tag).offset += gathered();
+        d_gathered.insert(d_gathered.end(), y, y + items * d_shape.antennas);
+        consume(0, static_cast<int>(items));
+        if (gathered() < d_shape.slots)
+            return;
+
+        d_tags = std::exchange(d_gathered_tags, {});
+        const std::size_t taken = take_blocks(d_gathered.data(), gathered(), with_channels);
+        d_gathered.erase(d_gathered.begin(), d_gathered.begin() + static_cast<std::ptrdiff_t>(
+                                                                      taken * d_shape.antennas));
+        for (const gr::tag_t& tag : d_tags)
+            if (tag.offset >= taken)
+                d_gathered_tags.emplace_back(tag).offset -= taken;
+    }
+
+    //! Detects or drops some of a block or more of \p y, whose tags are d_tags. Returns how many.
+    std::size_t take_blocks(const sample* y, std::size_t available, bool with_channels)
     {
         const std::size_t slots = d_shape.slots;
-        available = std::min(available, pace() * slots);
-        read_tags(0, available, d_tags);
         const auto boundary = std::find_if(d_tags.begin(), d_tags.end(), [&](const gr::tag_t& tag) {
             return is_frame_tag(tag) && (!d_aligned || tag.offset % slots != 0);
         });
@@ -123,8 +158,7 @@ private:
         if (!d_aligned || run < slots) {
             count_losses(d_aligned ? 1 : 0, run);
             d_aligned = boundary != d_tags.end();
-            consume(0, static_cast<int>(run));
-            return;
+            return run;
         }
 
         const std::size_t count = run / slots;
@@ -138,7 +172,7 @@ private:
         });
         d_waiting = count * d_shape.data_slots();
         d_sent = d_next_tag = 0;
-        consume(0, static_cast<int>(count * slots));
+        return count * slots;
     }
 
     //! Sends the next \p count data slots, and the channel of each block that begins among them.
@@ -196,6 +230,9 @@ private:
     const block_shape d_shape;
     std::variant<std::unique_ptr<jed_kernel>, std::unique_ptr<jed_multiuser_kernel>> d_kernel;
     bool d_aligned = false;
+    bool d_gathers = false;
+    std::vector<sample> d_gathered;
+    std::vector<gr::tag_t> d_gathered_tags;
 
     // The results of the last batch.
     std::vector<sample> d_symbols;
@@ -210,9 +247,9 @@ private:
 
 jed_detector::sptr jed_detector::make(const config& setup)
 {
-    job work{task_kind::jed, setup.antennas, {}, setup.slots};
-    work.on_fpga = setup.device.has_value();
-    validate(setup.options, work);
+    validate(
+        setup.options,
+        {task_kind::jed, setup.antennas, {}, setup.slots, false, true, setup.device.has_value()});
     const block_shape shape{static_cast<std::size_t>(setup.antennas), 1,
                             static_cast<std::size_t>(setup.slots), 1};
     return gnuradio::make_block_sptr<jed_detector_impl>(shape, setup);

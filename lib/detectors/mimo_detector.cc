@@ -29,10 +29,10 @@ std::size_t channel_bytes(const config& setup)
 
 void check(const config& setup)
 {
-    job work{task_kind::mimo, setup.antennas, setup.users};
-    work.soft_output = setup.soft || setup.prior;
-    work.on_fpga = setup.device.has_value();
-    validate(setup.options, work);
+    const bool soft = setup.soft || setup.prior;
+    validate(
+        setup.options,
+        {task_kind::mimo, setup.antennas, setup.users, {}, soft, true, setup.device.has_value()});
     require_range("subcarriers", setup.subcarriers, 1, std::numeric_limits<int>::max());
     require_range("vectors_per_channel", setup.vectors_per_channel, 1,
                   std::numeric_limits<int>::max());
@@ -230,6 +230,9 @@ private:
 
     void detect(const sample* channels, std::size_t channel_count, mimo_batch batch)
     {
+        // Beside LLRs, the search for the symbols can cost tens of times as much.
+        if (batch.llr && is_discarded(mimo_ports::symbols))
+            batch.symbols = nullptr;
         d_covariances.complete(batch, channel_count);
         run_kernel(batch.count, [&] { return d_kernel.detect(channels, channel_count, batch); });
         const std::size_t doubtful = d_kernel.given_up();

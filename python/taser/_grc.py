@@ -12,6 +12,7 @@ import numpy as np
 
 from . import _kernel
 from ._arguments import settings
+from ._block_arguments import whole
 from ._symbols import orthogonal_pilots
 
 T = TypeVar("T")
@@ -63,7 +64,7 @@ def or_exit(make: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
 def pilots_of(users: int, pilots: Any) -> Any:
     """The Pilots parameter, which must agree with Users because the ports follow that."""
     if pilots is None:
-        return orthogonal_pilots(users)
+        return orthogonal_pilots(whole("users", users, 1, _kernel.MAX_REAL_DIMENSIONS))
     if np.shape(pilots)[-1:] != (users,):
         raise ValueError(f"Pilots has shape {np.shape(pilots)}: give one column for each user")
     return pilots

@@ -56,31 +56,39 @@ class fft_to_vectors(PythonBlock, gr.basic_block):
         _blocks.require_memory("one symbol", 32 * width * fft_size, "use a smaller FFT")
         super().__init__("fft_to_vectors", [_item(fft_size)] * antennas, [_item(width)])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.request_input_items(self._users)
         _request_batch(self, 0, width)
-        self._sent = 0  # Carriers of the symbol at the head of the inputs.
+        self._nothing = np.empty((antennas, 0, len(self._bins)), np.complex64)
+        self.start()
 
     def start(self) -> bool:
-        self._sent = 0
+        # Both wait here, so that no buffer has to hold a whole symbol or all users' responses.
+        self._spectra: NDArray[Any] = self._nothing
+        self._vectors: NDArray[Any] = np.empty(0)
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [self._users] * ninputs
+        return [int(len(self._vectors) == 0)] * ninputs
 
     def general_work(self, input_items: Streams, output_items: Streams) -> int:
-        users, carriers, first = self._users, len(self._bins), self._sent
-        end = min(first + len(output_items[0]), min(map(len, input_items)) // users * carriers)
-        symbols = -(-end // carriers)
-        spectra = np.stack([stream[: symbols * users, self._bins] for stream in input_items])
-        vectors = spectra.reshape(-1, symbols, users, carriers).transpose(1, 3, 0, 2)
-        output_items[0][: end - first] = vectors.reshape(symbols * carriers, -1)[first:end]
-        for tag in self.get_tags_in_window(0, 0, symbols * users):
-            item = (tag.offset - self.nitems_read(0)) // users * carriers
-            if item >= first:
-                _write_tag(self, 0, item - first, tag)
-        whole_symbols, self._sent = divmod(end, carriers)
-        self.consume_each(whole_symbols * users)
-        return end - first
+        [out] = output_items
+        if len(self._vectors) == 0:
+            self._take(input_items, symbols=max(len(out) // len(self._bins), 1))
+        count = min(len(out), len(self._vectors))
+        out[:count], self._vectors = self._vectors[:count], self._vectors[count:]
+        return count
+
+    def _take(self, inputs: Streams, symbols: int) -> None:
+        users, (antennas, held, carriers) = self._users, self._spectra.shape
+        count = min(*map(len, inputs), symbols * users - held)
+        for tag in self.get_tags_in_window(0, 0, count):
+            _write_tag(self, 0, (held + tag.offset - self.nitems_read(0)) // users * carriers, tag)
+        arrived = np.stack([stream[:count, self._bins] for stream in inputs])
+        self.consume_each(count)
+        complete, self._spectra = np.split(
+            np.concatenate([self._spectra, arrived], axis=1), [(held + count) // users * users], 1
+        )
+        vectors = complete.reshape(antennas, -1, users, carriers).transpose(1, 3, 0, 2)
+        self._vectors = vectors.reshape(-1, antennas * users)
 
 
 class channel_estimator(PythonBlock, gr.basic_block):

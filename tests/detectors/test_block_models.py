@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from block_harness import assert_same, gaussian, log_of, run, tag, uplink
-from gnuradio import gr, taser
+from gnuradio import blocks, gr, taser
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -109,6 +109,26 @@ def test_counts_the_vectors_on_which_the_search_gave_up(capfd):
     run(block, y, H, chunks=(5, 3, 4))
     assert block.given_up() == gave_up.sum() > 0
     assert f"gave up on {gave_up.sum()} vectors" in log_of(capfd)
+
+
+@pytest.mark.parametrize("also_read", [False, True])
+def test_symbols_that_go_to_a_null_sink_alone_are_not_searched_for(also_read):
+    H, y, _ = uplink(8, 12, 20, 2, 3, noise=2)
+    options = {"noise_var": 4, "iterations": 4}
+    block, graph = taser.mimo_detector(8, 12, "qpsk", 2, 3, soft=True, **options), gr.top_block()
+    symbols, llrs = blocks.vector_sink_c(12), blocks.vector_sink_f(24)
+    for port, (data, width) in enumerate([(y, 8), (H, 96)]):
+        graph.connect(blocks.vector_source_c(data.ravel().tolist(), False, width), (block, port))
+    for sink in [blocks.null_sink(8 * 12), *[symbols] * also_read]:
+        graph.connect(block, sink)
+    graph.connect((block, 1), llrs)
+    graph.run()
+    expected, gave_up = taser.detect_llr(H, y, return_gave_up=True, **options)
+    np.testing.assert_array_equal(llrs.data(), expected.ravel())
+    if also_read:
+        np.testing.assert_array_equal(symbols.data(), taser.detect(H, y, **options).ravel())
+    else:
+        assert block.given_up() == gave_up.sum()
 
 
 def test_a_covariance_on_the_port_that_is_not_hermitian_ends_the_flowgraph_by_name():

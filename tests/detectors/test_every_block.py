@@ -7,8 +7,8 @@ import time
 import numpy as np
 import pytest
 from block_cases import CASES
-from block_harness import finish, wait_until
-from gnuradio import gr, taser
+from block_harness import finish, frame_tags, jed_blocks, tag, wait_until
+from gnuradio import blocks, gr, taser
 from gnuradio.gr import gateway
 from gnuradio.taser import ofdm, testbed
 from gnuradio.taser._python_block import PythonBlock
@@ -177,3 +177,45 @@ def test_the_detector_and_the_source_keep_their_buffers_on_a_second_run():
         sizes.append([source.max_output_buffer(2), detector.max_output_buffer(0)])
     assert sizes[0] == sizes[1]
     assert min(sizes[0]) >= 2048
+
+
+@pytest.mark.parametrize("cap", [None, 1])
+def test_a_simulation_of_long_jed_blocks_goes_on_when_a_detector_is_put_in_while_it_runs(cap):
+    pilots, slots = taser.orthogonal_pilots(8), 3000
+    source = taser.jed_source(16, slots, snr_db=30, pilots=pilots)
+    if cap:
+        source.set_max_output_buffer(cap)
+    graph, drains = gr.top_block(), [blocks.null_sink(8 * 16), blocks.null_sink(8 * 8)]
+    for port, drain in enumerate(drains):
+        graph.connect((source, port), drain)
+    graph.start()
+    graph.lock()
+    graph.disconnect_all()
+    errors = taser.error_rate(8)
+    graph.connect(source, taser.jed_multiuser_detector(16, slots, pilots), errors)
+    graph.connect((source, 1), (errors, 1))
+    graph.unlock()
+    wait_until(lambda: errors.vectors() > slots)
+    graph.stop()
+    finish(graph)
+    assert errors.bit_errors() == 0
+
+
+def test_a_jed_detector_that_is_put_in_later_keeps_its_tags_and_realigns():
+    Y, _ = jed_blocks(512, 40, 4)
+    stream = np.delete(Y.reshape(-1, 512), range(50, 60), axis=0)
+    tags = [*frame_tags([0, 40, 70, 110]), tag(75, "note")]
+    detector, sink = taser.jed_detector(512, 40, frame_tag="frame"), blocks.vector_sink_c()
+    graph, feed, small = gr.top_block(), Feed(8 * 512), blocks.copy(8 * 512)
+    feed.plans.append((np.empty((0, feed.size)), False))
+    graph.connect(feed, small, blocks.null_sink(8 * 512))
+    graph.start()
+    graph.lock()
+    graph.disconnect_all()
+    source = blocks.vector_source_c(stream.ravel().tolist(), False, 512, tags)
+    graph.connect(source, small, detector, sink)
+    graph.unlock()
+    finish(graph)
+    np.testing.assert_array_equal(sink.data(), taser.jed(Y[[0, 2, 3]])[0][:, 1:].ravel())
+    assert [entry.offset for entry in sink.tags()] == [0, 39, 43, 78]
+    assert (detector.realignments(), detector.dropped()) == (1, 30)

@@ -7,12 +7,13 @@ import sys
 
 import numpy as np
 import yaml
+from block_harness import NO_SIMULATOR
 
 KEY = 'a "key"\\ ??/ é'
 MIMO = {"antennas": "antennas", "users": 2, "subcarriers": 3, "vectors_per_channel": 2}
 MIXED = {"modulations": ["bpsk", "16qam"], "frame_tag": KEY}
 JED = {"antennas": "antennas", "slots": 5, "modulation": "modulation"}
-FPGA = {"fallback": True, "iterations": "effort"}
+FPGA = {"fallback": NO_SIMULATOR, "iterations": "effort"}
 COVARIANCE = np.diag([1.0, 2, 3, 4]).tolist()
 
 # Each is a source, the detector after it, and the users. The detectors' symbols go to files.

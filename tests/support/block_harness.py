@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs arrays through blocks in real flowgraphs."""
 
+import sys
 import threading
 import time
 from pathlib import Path
@@ -12,6 +13,8 @@ from gnuradio import blocks, gr, taser
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").rglob("*.grc"))
 SOLVERS = ["lowrank", "triangular", "fixed"]
+# So that a dead core fails wherever the simulated device is built.
+NO_SIMULATOR = not Path(sys.prefix, "bin", "taser-fpga-server").exists()
 PATIENCE = 120  # Seconds; only a hang takes this long.
 
 
