@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/backend.h"
+
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -33,20 +35,5 @@ int inverse_sqrt_entry(int index);
 
 //! The plain model: the final L, N x N row-major, zero above the diagonal.
 std::vector<std::int16_t> solve_fixed_plain(const fixed_problem& problem, int iterations);
-
-//! Runs the fixed solver's loop somewhere else, such as on an FPGA.
-class fixed_backend
-{
-public:
-    virtual ~fixed_backend() = default;
-
-    /*!
-     * Writes [count][variables] signs: -1 where the last row of the final L is negative, else 1.
-     * All problems have one size, and those of one channel are adjacent. It is called on the
-     * thread that called the kernel, and its exceptions reach that caller.
-     */
-    virtual void solve(const fixed_problem* problems, std::size_t count, int iterations,
-                       std::int8_t* signs) = 0;
-};
 
 } // namespace gr::taser::detail
