@@ -168,7 +168,8 @@ protected:
     void connect_device(int symbols)
     {
         if (d_device)
-            d_device->connect(symbols * bits_per_symbol(d_tuning.options.modulation));
+            d_device->connect(symbols * bits_per_symbol(d_tuning.options.modulation),
+                              d_tuning.options.solver);
     }
 
     //! The most problems for one call: few enough that stop() and the setters act promptly.

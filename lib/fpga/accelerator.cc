@@ -21,12 +21,14 @@ accelerator::accelerator(device_options options, warning_sink warn)
 
 accelerator::~accelerator() = default;
 
-void accelerator::connect(int variables)
+void accelerator::connect(int variables, solver_kind solver)
 {
+    const core_kind core =
+        solver == solver_kind::fixed ? core_kind::papers_array : core_kind::linear_array;
     try_device([&] {
         const std::string& address = d_options.address;
         d_link = std::make_unique<device_link>(
-            address == "sim" ? open_simulator(variables) : open_udp(address), variables,
+            address == "sim" ? open_simulator(core, variables) : open_udp(address), core, variables,
             seconds(d_options.timeout), d_retransmissions);
     });
 }
@@ -34,8 +36,27 @@ void accelerator::connect(int variables)
 void accelerator::solve(const fixed_problem* problems, std::size_t count, int iterations,
                         std::int8_t* signs)
 {
-    if (d_using_fallback || !try_device([&] { d_link->solve(problems, count, iterations, signs); }))
+    const auto on_device = [&] {
+        d_link->add(jobs_for(problems, count, iterations, signs));
+        d_link->finish();
+    };
+    if (d_using_fallback || !try_device(on_device))
         solve_in_software(problems, count, iterations, signs);
+}
+
+void accelerator::start(const std::shared_ptr<linear_group>& group)
+{
+    d_started.push_back(group);
+    if (!d_using_fallback)
+        try_device([&] { d_link->add(jobs_for(*group)); });
+}
+
+void accelerator::finish()
+{
+    const auto groups = std::exchange(d_started, {});
+    if (d_using_fallback || !try_device([&] { d_link->finish(); }))
+        for (const auto& group : groups)
+            d_linear_software.solve(*group);
 }
 
 bool accelerator::try_device(const std::function<void()>& use)

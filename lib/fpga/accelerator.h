@@ -2,8 +2,10 @@
 #pragma once
 
 #include "kernel/algorithm1/fixed_problem.h"
+#include "kernel/linear_array/linear_search.h"
 
 #include <gnuradio/taser/device.h>
+#include <gnuradio/taser/settings.h>
 
 #include <atomic>
 #include <functional>
@@ -17,7 +19,7 @@ class device_link;
 template <class T>
 struct lane_batch;
 
-//! Runs the fixed solver's loop on a device or, if the user allows it, in its place.
+//! Runs an integer solver's loop on a device or, if the user allows it, in its place.
 class accelerator final : public fixed_backend
 {
 public:
@@ -27,10 +29,12 @@ public:
     ~accelerator() override;
 
     //! Finds the device. Throws device_error unless it, or the fallback, takes such problems.
-    void connect(int variables);
+    void connect(int variables, solver_kind solver);
 
     void solve(const fixed_problem* problems, std::size_t count, int iterations,
                std::int8_t* signs) override;
+    void start(const std::shared_ptr<linear_group>& group) override;
+    void finish() override;
 
     // Any thread may call these two.
     bool using_fallback() const { return d_using_fallback; }
@@ -46,6 +50,8 @@ private:
     warning_sink d_warn;
     std::unique_ptr<device_link> d_link;
     std::unique_ptr<lane_batch<std::int32_t>> d_software;
+    linear_search d_linear_software;
+    std::vector<std::shared_ptr<linear_group>> d_started;
     std::atomic<bool> d_using_fallback{false};
     std::atomic<std::uint64_t> d_retransmissions{0};
 };

@@ -2,7 +2,6 @@
 #include "fpga/device_link.h"
 
 #include <algorithm>
-#include <numeric>
 #include <random>
 #include <sstream>
 #include <utility>
@@ -19,14 +18,10 @@ using protocol::request_type;
 constexpr std::size_t bytes_for_probes = 512;
 //! Few enough that their replies fit a socket's default buffer.
 constexpr std::size_t most_requests = 128;
-constexpr std::size_t checksum_bytes = 2;
+//! Enough to share the system calls, and well under what a device's buffer holds.
+constexpr std::size_t problems_for_a_call = 32;
 constexpr seconds shortest_pause{0.005};
 constexpr seconds longest_pause{0.25};
-
-bool is_result(const protocol::reply& reply)
-{
-    return reply.type == request_type::solve && reply.status == reply_status::ok;
-}
 
 //! Ids wrap around.
 bool precedes(std::uint32_t one, std::uint32_t other)
@@ -34,82 +29,109 @@ bool precedes(std::uint32_t one, std::uint32_t other)
     return static_cast<std::int32_t>(one - other) < 0;
 }
 
+std::string description_of(core_kind core)
+{
+    return std::string(core == core_kind::papers_array ? "the paper's array" : "the linear array") +
+           " (protocol version " + std::to_string(protocol::version_of(core)) + ")";
+}
+
+std::string solver_of(core_kind core)
+{
+    return core == core_kind::papers_array ? "solver 'fixed'" : "solver 'fixed-lowrank'";
+}
+
+std::string size_of(core_kind core, std::size_t variables)
+{
+    return core == core_kind::papers_array ? "N = " + std::to_string(variables + 1)
+                                           : std::to_string(variables) + " lanes";
+}
+
 } // namespace
 
 // Random numbering keeps what an earlier host left in the device or the network from matching.
-device_link::device_link(std::unique_ptr<transport> wire, int variables, seconds timeout,
-                         std::atomic<std::uint64_t>& retransmissions)
-    : d_wire(std::move(wire)), d_variables(variables), d_timeout(timeout),
-      d_retransmissions(retransmissions), d_next_id(std::random_device()()), d_first_id(d_next_id),
-      d_next_tag(std::random_device()())
+device_link::device_link(std::unique_ptr<transport> wire, core_kind core, int variables,
+                         seconds timeout, std::atomic<std::uint64_t>& retransmissions)
+    : d_wire(std::move(wire)), d_core(core), d_variables(variables), d_timeout(timeout),
+      d_retransmissions(retransmissions), d_next_id(std::random_device()()),
+      d_newest_tag(std::random_device()())
 {
+    start_batch();
     set_probe_pause(shortest_pause);
-    send({request_type::hello, protocol::hello()});
+    send({protocol::hello(d_core)});
     seconds deadline = d_wire->now() + d_timeout;
-    next_reply(deadline);
+    next_replies(deadline);
+    start_batch();
 }
 
-void device_link::solve(const fixed_problem* problems, std::size_t count, int iterations,
-                        std::int8_t* signs)
+void device_link::add(std::vector<job> jobs)
 {
-    start_batch(problems, count);
-    seconds deadline = d_wire->now() + d_timeout;
-    for (std::size_t left = count; left > 0;) {
-        fill_window(problems, iterations);
-        const protocol::reply reply = next_reply(deadline);
-        settle(reply);
-        const auto asked = d_problem_of_id.find(reply.id);
-        if (!is_result(reply) || asked == d_problem_of_id.end() || d_solved[asked->second])
-            continue;
-        for (std::size_t j = 0; j < d_variables; ++j)
-            signs[asked->second * d_variables + j] = reply.negative[j] ? -1 : 1;
-        d_solved[asked->second] = true;
-        --left;
+    for (job& next : jobs) {
+        const bool same_channel =
+            next.variables == d_newest_variables &&
+            (next.channel == d_newest_channel || *next.channel == *d_newest_channel);
+        d_newest_tag += same_channel ? 0 : 1;
+        d_newest_channel = next.channel;
+        d_newest_variables = next.variables;
+        d_problems_held_back += next.problems;
+        d_unsent.push_back(d_jobs.size());
+        d_jobs.push_back({std::move(next), d_newest_tag});
+        ++d_jobs_left;
+    }
+    if (d_problems_held_back < problems_for_a_call)
+        return;
+    d_problems_held_back = 0;
+    if (!d_in_flight.empty())
+        take(receive(seconds(0)));
+    fill_window();
+    flush();
+}
 
-        // Only an undisturbed wait tells how long a problem takes.
+void device_link::finish()
+{
+    seconds deadline = d_wire->now() + d_timeout;
+    while (d_jobs_left > 0) {
+        fill_window();
+        if (!take(next_replies(deadline)))
+            continue;
+        // Only an undisturbed wait tells how long a job takes.
         const seconds waited = d_wire->now() + d_timeout - deadline;
         deadline += waited;
         if (!std::exchange(d_probed, false))
             set_probe_pause(std::max(4 * waited, d_probe_pause / 2));
     }
+    start_batch();
 }
 
-void device_link::start_batch(const fixed_problem* problems, std::size_t count)
+void device_link::start_batch()
 {
-    d_first_id = d_next_id;
+    d_first_id = d_loaded_at = d_next_id;
+    d_jobs.clear();
+    d_job_of_id.clear();
+    d_unsent.clear();
     d_outbox.clear();
+    d_leaving.clear();
     d_in_flight.clear();
-    d_bytes_in_flight = 0;
-    d_problem_of_id.clear();
-    d_solved.assign(count, false);
-    d_unsent.resize(count);
-    std::iota(d_unsent.begin(), d_unsent.end(), 0);
-    d_tags.resize(count);
-    for (std::size_t i = 0; i < count; ++i) {
-        const bool shared = i > 0 && problems[i].scale == problems[i - 1].scale &&
-                            problems[i].coupling == problems[i - 1].coupling;
-        d_tags[i] = shared ? d_tags[i - 1] : d_next_tag++;
-    }
+    d_jobs_left = d_problems_held_back = d_bytes_in_flight = 0;
 }
 
-void device_link::fill_window(const fixed_problem* problems, int iterations)
+void device_link::fill_window()
 {
     while (d_in_flight.size() < most_requests && !(d_outbox.empty() && d_unsent.empty())) {
         if (d_outbox.empty()) {
             const std::size_t index = d_unsent.front();
-            const std::uint32_t tag = d_tags[index];
             d_unsent.pop_front();
-            if (d_solved[index])
+            const auto& [work, tag, done] = d_jobs[index];
+            if (done)
                 continue;
+            const protocol::heading about{d_core, tag, work.variables};
             if (std::exchange(d_loaded_tag, tag) != tag) {
                 d_loaded_at = d_next_id;
-                for (datagram& part : protocol::channel(tag, problems[index]))
-                    d_outbox.push_back({request_type::channel, std::move(part)});
+                for (datagram& part : protocol::channel(about, *work.channel))
+                    d_outbox.push_back({std::move(part)});
             }
-            d_outbox.push_back(
-                {request_type::solve, protocol::solve(tag, problems[index], iterations), index});
+            d_outbox.push_back({protocol::solve(about, work.iterations, work.payload), index});
         }
-        if (d_bytes_in_flight + d_outbox.front().bytes.size() + checksum_bytes > d_window_bytes)
+        if (d_bytes_in_flight + d_outbox.front().bytes.size() > d_window_bytes)
             return;
         send(std::move(d_outbox.front()));
         d_outbox.pop_front();
@@ -118,13 +140,18 @@ void device_link::fill_window(const fixed_problem* problems, int iterations)
 
 void device_link::send(request next)
 {
-    next.id = d_next_id++;
-    protocol::seal(next.bytes, next.id);
-    d_wire->send(next.bytes);
-    if (next.type == request_type::solve)
-        d_problem_of_id[next.id] = next.problem;
+    protocol::seal(next.bytes, d_next_id);
+    d_job_of_id.push_back(next.job);
     d_bytes_in_flight += next.bytes.size();
-    d_in_flight.push_back(std::move(next));
+    d_in_flight.push_back({d_next_id++, next.bytes.size(), next.job});
+    d_leaving.push_back(std::move(next.bytes));
+}
+
+void device_link::flush()
+{
+    if (!d_leaving.empty())
+        d_wire->send(d_leaving);
+    d_leaving.clear();
 }
 
 void device_link::set_probe_pause(seconds pause)
@@ -132,23 +159,20 @@ void device_link::set_probe_pause(seconds pause)
     d_probe_pause = std::min({std::max(pause, shortest_pause), longest_pause, d_timeout / 16});
 }
 
-protocol::reply device_link::next_reply(seconds& deadline)
+std::vector<protocol::reply> device_link::next_replies(seconds& deadline)
 {
     seconds probe_at = d_wire->now() + d_probe_pause;
-    datagram bytes;
     while (d_wire->now() < deadline) {
+        flush();
         const seconds wake_at = std::min(probe_at, deadline);
-        const bool received = d_wire->receive(bytes, wake_at);
+        std::vector<protocol::reply> replies = receive(wake_at);
         // Time for which this process was held up, as by Ctrl-Z, is not the device's.
         if (const seconds overslept = d_wire->now() - wake_at; overslept > shortest_pause * 4)
             deadline += overslept;
-        const auto reply = received ? protocol::parse_reply(bytes) : std::nullopt;
-        if (reply && !precedes(reply->id, d_first_id) && precedes(reply->id, d_next_id)) {
-            check(*reply);
-            return *reply;
-        }
+        if (!replies.empty())
+            return replies;
         if (d_wire->now() >= probe_at) {
-            send({request_type::hello, protocol::hello()});
+            send({protocol::hello(d_core)});
             d_probed = true;
             set_probe_pause(2 * d_probe_pause);
             probe_at = d_wire->now() + d_probe_pause;
@@ -157,49 +181,87 @@ protocol::reply device_link::next_reply(seconds& deadline)
     std::ostringstream message;
     message << "gave no usable answer for " << d_timeout.count()
             << " s: check its power, cable and address, raise the timeout";
-    throw device_error(message.str());
+    fail(message.str());
+}
+
+std::vector<protocol::reply> device_link::receive(seconds deadline)
+{
+    std::vector<protocol::reply> replies;
+    for (const datagram& bytes : d_wire->receive(deadline)) {
+        auto reply = protocol::parse_reply(bytes, d_core);
+        if (reply && reply->id - d_first_id < d_job_of_id.size()) {
+            check(*reply);
+            replies.push_back(std::move(*reply));
+        }
+    }
+    return replies;
 }
 
 // Every reply is checked, because a device may restart with another design.
 void device_link::check(const protocol::reply& reply)
 {
-    using std::to_string;
-    if (reply.version != protocol::version)
-        throw device_error("speaks protocol version " + to_string(reply.version) +
-                           " and this module version " + to_string(protocol::version) +
-                           ": build both from one release");
-    if (static_cast<std::size_t>(reply.array_size) <= d_variables)
-        throw device_error("is too small: it has N = " + to_string(reply.array_size) +
-                           ", and these problems need N = " + to_string(d_variables + 1) +
-                           ": use a larger core, fewer users or slots");
+    if (!reply.core)
+        fail("holds an unknown core of protocol version " + std::to_string(reply.version) +
+             ", and " + solver_of(d_core) + " needs " + description_of(d_core) +
+             ": build both from one release");
+    if (reply.core != d_core)
+        fail("holds " + description_of(*reply.core) + ", and " + solver_of(d_core) + " needs " +
+             description_of(d_core) + ": use " + solver_of(*reply.core) + ", load the other core");
+    if (reply.most_variables < d_variables)
+        fail("is too small: it has " + size_of(d_core, reply.most_variables) +
+             ", and these problems need " + size_of(d_core, d_variables) +
+             ": use a larger core, fewer users or slots");
     if (reply.buffer_bytes < protocol::max_datagram + bytes_for_probes)
-        throw device_error("has a buffer of only " + to_string(reply.buffer_bytes) +
-                           " bytes: build it with 2048 or more");
+        fail("has a buffer of only " + std::to_string(reply.buffer_bytes) +
+             " bytes: build it with 2048 or more");
     d_window_bytes = reply.buffer_bytes - bytes_for_probes;
 }
 
-// A lost channel needs nothing here: the problems that depend on it come back refused.
-void device_link::settle(const protocol::reply& reply)
+bool device_link::take(const std::vector<protocol::reply>& replies)
 {
-    const bool follows_results = is_result(reply) || reply.type == request_type::hello;
+    const std::size_t left = d_jobs_left;
+    for (const protocol::reply& reply : replies) {
+        const std::size_t index = d_job_of_id[reply.id - d_first_id];
+        const bool is_result = index != no_job && reply.type == request_type::solve &&
+                               reply.status == reply_status::ok &&
+                               reply.problems == d_jobs[index].work.problems;
+        settle(reply, is_result);
+        if (is_result && !std::exchange(d_jobs[index].done, true)) {
+            reply.write_signs(d_jobs[index].work.variables, d_jobs[index].work.signs);
+            --d_jobs_left;
+        }
+    }
+    return d_jobs_left < left;
+}
+
+// A lost channel needs nothing here: the problems that depend on it come back refused.
+void device_link::settle(const protocol::reply& reply, bool is_result)
+{
+    const bool follows_results = is_result || reply.type == request_type::hello;
     for (auto sent = d_in_flight.begin();
          sent != d_in_flight.end() && !precedes(reply.id, sent->id);) {
         const bool answered = sent->id == reply.id;
-        const bool is_problem = sent->type == request_type::solve;
-        if (is_problem && !answered && !follows_results) {
+        const bool is_job = sent->job != no_job;
+        if (is_job && !answered && !follows_results) {
             ++sent;
             continue;
         }
-        if (is_problem && !(answered && is_result(reply))) {
-            d_unsent.push_back(sent->problem);
-            ++d_retransmissions;
+        if (is_job && !(answered && is_result)) {
+            d_unsent.push_back(sent->job);
+            d_retransmissions += d_jobs[sent->job].work.problems;
         }
         if (answered && reply.status == reply_status::no_channel &&
             !precedes(sent->id, d_loaded_at))
             d_loaded_tag.reset();
-        d_bytes_in_flight -= sent->bytes.size();
+        d_bytes_in_flight -= sent->bytes;
         sent = d_in_flight.erase(sent);
     }
+}
+
+void device_link::fail(const std::string& message)
+{
+    start_batch();
+    throw device_error(message);
 }
 
 } // namespace gr::taser::detail

@@ -19,18 +19,25 @@ namespace
 class sim_transport final : public transport
 {
 public:
-    explicit sim_transport(int size) : d_device(make_simulated_device(size)) {}
+    sim_transport(core_kind core, int size) : d_device(make_simulated_device(core, size)) {}
 
-    void send(const datagram& bytes) override { d_device->send(bytes); }
-
-    bool receive(datagram& bytes, seconds deadline) override
+    void send(const std::vector<datagram>& packets) override
     {
-        constexpr std::uint64_t more_cycles_than_any_problem = 1 << 23;
-        d_device->run(more_cycles_than_any_problem);
-        if (d_device->receive(bytes))
-            return true;
-        d_now = deadline;
-        return false;
+        for (const datagram& bytes : packets)
+            d_device->send(bytes);
+    }
+
+    std::vector<datagram> receive(seconds deadline) override
+    {
+        constexpr std::uint64_t more_cycles_than_any_request = 1 << 26;
+        if (deadline > d_now)
+            d_device->run(more_cycles_than_any_request);
+        std::vector<datagram> packets;
+        for (datagram bytes; d_device->receive(bytes);)
+            packets.push_back(bytes);
+        if (packets.empty())
+            d_now = std::max(d_now, deadline);
+        return packets;
     }
 
     seconds now() const override { return d_now; }
@@ -42,19 +49,20 @@ private:
 
 } // namespace
 
-std::unique_ptr<transport> open_simulator(int variables)
+std::unique_ptr<transport> open_simulator(core_kind core, int variables)
 {
-    const std::vector<int> sizes = simulated_sizes();
+    const std::vector<int> sizes = simulated_sizes(core);
+    const int needed = core == core_kind::papers_array ? variables + 1 : variables;
     return std::make_unique<sim_transport>(
-        *std::upper_bound(sizes.begin(), sizes.end() - 1, variables));
+        core, *std::lower_bound(sizes.begin(), sizes.end() - 1, needed));
 }
 
 #else
 
-std::unique_ptr<transport> open_simulator(int /*variables*/)
+std::unique_ptr<transport> open_simulator(core_kind /*core*/, int /*variables*/)
 {
     throw device_error("is not in this build, which lacks the Verilated core: install Verilator "
-                       "and build again, give a board as 'udp://host:port'");
+                       "5.006 or later and build again, give a board as 'udp://host:port'");
 }
 
 #endif

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "fpga/core_kind.h"
+
 #include <chrono>
 #include <cstdint>
 #include <memory>
@@ -25,9 +27,9 @@ class transport
 public:
     virtual ~transport() = default;
 
-    virtual void send(const datagram& bytes) = 0;
-    //! Returns false if nothing has come by \p deadline.
-    virtual bool receive(datagram& bytes, seconds deadline) = 0;
+    virtual void send(const std::vector<datagram>& packets) = 0;
+    //! What has come, as soon as anything has. Empty if nothing has by \p deadline.
+    virtual std::vector<datagram> receive(seconds deadline) = 0;
     //! The device's time, which for a simulated one is not the wall's.
     virtual seconds now() const = 0;
 };
@@ -36,6 +38,6 @@ public:
 std::unique_ptr<transport> open_udp(const std::string& address);
 
 //! The smallest simulated core that takes \p variables, or else the largest.
-std::unique_ptr<transport> open_simulator(int variables);
+std::unique_ptr<transport> open_simulator(core_kind core, int variables);
 
 } // namespace gr::taser::detail

@@ -6,6 +6,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <cerrno>
 #include <charconv>
 #include <cmath>
@@ -76,30 +78,52 @@ public:
     udp_transport(const udp_transport&) = delete;
     udp_transport& operator=(const udp_transport&) = delete;
 
-    void send(const datagram& bytes) override { ::send(d_socket, bytes.data(), bytes.size(), 0); }
-
-    bool receive(datagram& bytes, seconds deadline) override
+    void send(const std::vector<datagram>& packets) override
     {
-        constexpr std::size_t more_than_a_frame = 2048;
-        bytes.resize(more_than_a_frame);
-        while (true) {
-            const ssize_t size = recv(d_socket, bytes.data(), bytes.size(), 0);
-            if (size >= 0) {
-                bytes.resize(size);
-                return true;
-            }
-            const double left = (deadline - now()).count();
-            if (left <= 0)
-                return false;
-            pollfd readable{d_socket, POLLIN, 0};
-            poll(&readable, 1, static_cast<int>(std::ceil(left * 1000)));
+        for (std::size_t first = 0; first < packets.size();) {
+            const std::size_t count = std::min(most_in_a_call, packets.size() - first);
+            for (std::size_t i = 0; i < count; ++i)
+                aim(i, const_cast<std::uint8_t*>(packets[first + i].data()),
+                    packets[first + i].size());
+            first += std::max(sendmmsg(d_socket, d_messages.data(), count, 0), 1);
         }
+    }
+
+    std::vector<datagram> receive(seconds deadline) override
+    {
+        for (std::size_t i = 0; i < most_in_a_call; ++i)
+            aim(i, d_space[i].data(), d_space[i].size());
+        std::vector<datagram> packets;
+        do {
+            // Waiting comes first, because replies seldom lie ready just after a send.
+            const double left = (deadline - now()).count();
+            pollfd readable{d_socket, POLLIN, 0};
+            if (left > 0)
+                poll(&readable, 1, static_cast<int>(std::ceil(left * 1000)));
+            const int count = recvmmsg(d_socket, d_messages.data(), most_in_a_call, 0, nullptr);
+            for (int i = 0; i < count; ++i)
+                packets.emplace_back(d_space[i].data(), d_space[i].data() + d_messages[i].msg_len);
+        } while (packets.empty() && now() < deadline);
+        return packets;
     }
 
     seconds now() const override { return std::chrono::steady_clock::now().time_since_epoch(); }
 
 private:
+    static constexpr std::size_t most_in_a_call = 32;
+    static constexpr std::size_t more_than_a_frame = 2048;
+
+    void aim(std::size_t message, std::uint8_t* bytes, std::size_t size)
+    {
+        d_parts[message] = {bytes, size};
+        d_messages[message].msg_hdr.msg_iov = &d_parts[message];
+        d_messages[message].msg_hdr.msg_iovlen = 1;
+    }
+
     int d_socket;
+    std::array<mmsghdr, most_in_a_call> d_messages{};
+    std::array<iovec, most_in_a_call> d_parts{};
+    std::array<std::array<std::uint8_t, more_than_a_frame>, most_in_a_call> d_space{};
 };
 
 } // namespace

@@ -49,9 +49,10 @@ class Board:
             ARP, ARP_HEAD + bytes([0, operation]) + HOST_MAC + host + self.mac + board
         )
 
-    def udp(self, payload, source_port, port=BOARD_PORT):
+    def udp(self, payload, source_port, port=BOARD_PORT, to=BOARD_IP):
+        addresses = self.addresses[0], socket.inet_aton(to)
         header = struct.pack(
-            ">HHIBBH4s4s", 0x4500, 28 + len(payload), 0x4000, 64, 17, 0, *self.addresses
+            ">HHIBBH4s4s", 0x4500, 28 + len(payload), 0x4000, 64, 17, 0, *addresses
         )
         header = header[:10] + ip_checksum(header) + header[12:]
         return self.frame(

@@ -1,18 +1,35 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A device and a bad network, both on loopback."""
+"""Devices and a bad network, all on loopback."""
 
 import binascii
+import contextlib
 import random
 import select
 import socket
 import struct
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import numpy as np
-from gnuradio.taser import _kernel
+import pytest
+from documented_cores import CORES
 
 HELLO, CHANNEL, SOLVE = 1, 2, 3
 OK, OTHER_VERSION, NO_CHANNEL = 0, 2, 4
+SERVER = Path(sys.prefix, "bin", "taser-fpga-server")
+needs_rtl = pytest.mark.skipif(not SERVER.exists(), reason="the Verilated core is not built")
+
+
+@contextlib.contextmanager
+def rtl_server(size, solver="fixed", port=0):
+    command = [SERVER, "--solver", solver, "--size", str(size), "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.kill()
 
 
 class Server:
@@ -41,65 +58,70 @@ class Server:
 
 
 class MockDevice(Server):
-    """Knows ``problems`` by their integers, so it answers only what was encoded exactly."""
+    """Follows the docs. ``size`` is N for the paper's array, and the lanes for the linear one."""
 
-    def __init__(self, problems=(), size=65, version=1, after_each=lambda device: None):
+    def __init__(self, solver="fixed", size=65, version=None, after_each=lambda device: None):
         super().__init__()
-        self.known = {}
-        for p in problems:
-            coupling = np.reshape(p.coupling, (len(p.scale), -1))
-            rows = [[scale, *coupling[j, : j + 1]] for j, scale in enumerate(p.scale)]
-            words = np.concatenate([*rows, [p.step, p.last_scale], p.last_row])
-            self.known[words.astype(">u2").tobytes()] = p
-        self.size, self.version, self.after_each = size, version, after_each
-        self.solved = self.channel_parts = self.longest = 0
+        self.core, self.size, self.after_each = CORES[solver], size, after_each
+        self.version = version or self.core.version
+        self.solved, self.requests = 0, []
         self.restart()
 
     def restart(self, deaf_for=0):
-        self.tag, self.variables, self.channel, self.deaf_for = None, 0, b"", deaf_for
+        self.tag, self.variables, self.channel, self.deaf_for = None, 0, [], deaf_for
+
+    def count(self, kind):
+        return sum(request[3] == kind for request in self.requests)
 
     def serve(self, request, sender):
-        self.longest = max(self.longest, len(request))
+        self.requests.append(request)
         if self.deaf_for > 0:
             self.deaf_for -= 1
             return
         assert len(request) % 4 == 0 and binascii.crc_hqx(request, 0xFFFF) == 0
-        kind, id_, tag, variables, count, argument = struct.unpack_from(">3xBIIHHH", request)
-        payload = request[18 : 18 + 2 * count]
-        status, negative = OK, np.zeros(-(-(self.size - 1) // 16) * 16, bool)
+        kind, id_, tag, n, count, argument = struct.unpack_from(">3xBIIHHH", request)
+        payload = np.frombuffer(request, ">i2", count, 18).astype(int)
+        status, negatives = OK, []
         if request[2] != self.version:
             status = OTHER_VERSION
         elif kind == CHANNEL:
-            status = self.load(tag, variables, argument, payload)
+            status = self.load(tag, n, argument, payload)
+        elif kind == SOLVE and self.holds(tag, n):
+            negatives = self.core.negatives(n, self.channel, payload, argument)
         elif kind == SOLVE:
-            status = self.solve(tag, argument, payload, negative)
-
-        header = (b"TS", self.version, kind | 0x80, id_, status, self.size, 2048)
-        signs = np.packbits(negative, bitorder="little").view("<u2").astype(">u2")
-        reply = struct.pack(">2sBBIHHH", *header) + signs.tobytes()
-        reply += bytes((2 - len(reply)) % 4)
-        self.socket.sendto(reply + struct.pack(">H", binascii.crc_hqx(reply, 0xFFFF)), sender)
-        if kind == SOLVE and status == OK:
+            status = NO_CHANNEL
+        self.socket.sendto(self.reply(kind, id_, status, negatives), sender)
+        for _ in negatives:
             self.solved += 1
             self.after_each(self)
 
+    def reply(self, kind, id_, status, negatives):
+        reply = struct.pack(
+            ">2sBBIHHH", b"TS", self.version, kind | 0x80, id_, status, self.size, 2048
+        )
+        if self.core.version == 1:
+            signs = np.zeros((1, (self.size + 14) // 16 * 16), bool)
+        else:
+            signs = np.zeros((len(negatives), (self.size + 15) // 16 * 16), bool)
+            reply += struct.pack(">HH", 2, len(negatives))
+        for row, negative in zip(signs, negatives, strict=False):
+            row[: len(negative)] = negative
+        reply += np.packbits(signs, bitorder="little").view("<u2").astype(">u2").tobytes()
+        reply += bytes((2 - len(reply)) % 4)
+        return reply + struct.pack(">H", binascii.crc_hqx(reply, 0xFFFF))
+
     def load(self, tag, variables, place, payload):
-        self.channel_parts += 1
         if tag != self.tag and place == 0:
-            self.tag, self.variables, self.channel = tag, variables, b""
-        if tag != self.tag or len(self.channel) < 2 * place:
+            self.tag, self.variables, self.channel = tag, variables, []
+        if tag != self.tag or len(self.channel) < place:
             return NO_CHANNEL
-        if len(self.channel) == 2 * place:
-            self.channel += payload
+        if len(self.channel) == place:
+            self.channel += payload.tolist()
         return OK
 
-    def solve(self, tag, iterations, payload, negative):
-        n = self.variables
-        if tag != self.tag or len(self.channel) != n * (n + 3):
-            return NO_CHANNEL
-        final = _kernel.solve_fixed(self.known[self.channel + payload], iterations)
-        negative[:n] = np.reshape(final, (n + 1, n + 1))[n, :n] < 0
-        return OK
+    def holds(self, tag, n):
+        named = (tag, n) == (self.tag, self.variables)
+        return named and len(self.channel) == self.core.channel_words(n, self.channel)
 
 
 class LossyProxy(Server):

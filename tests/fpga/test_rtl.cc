@@ -1,42 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Holds the RTL, at every size that was built, to the fixed solver and to the protocol.
+// Holds the paper's array, at every size that was built, to the fixed solver and to the protocol.
 #include "../kernel/algorithm1/fixed_problems.h"
-#include "packets.h"
-
-#include <gtest/gtest.h>
+#include "device_fixture.h"
 
 using namespace gr::taser;
 using namespace gr::taser::test;
+using detail::core_kind;
 using detail::fixed_problem;
 
 namespace
 {
 
-class rtl : public testing::TestWithParam<int>
+class rtl : public device_fixture<core_kind::papers_array>
 {
 protected:
-    std::vector<reply> drain()
-    {
-        std::vector<reply> replies;
-        for (const std::uint64_t deadline = device->cycles() + 1000000; !device->idle();) {
-            device->run(1000);
-            for (reply next; device->receive(next.bytes); replies.push_back(next))
-                EXPECT_EQ(checksum(next.bytes), 0);
-            if (device->cycles() > deadline)
-                throw std::runtime_error("the device hangs");
-        }
-        return replies;
-    }
-
-    //! The status of the one reply, or -1 if there is none.
-    int status_of(const datagram& bytes)
-    {
-        device->send(bytes);
-        const std::vector<reply> replies = drain();
-        EXPECT_LE(replies.size(), 1U);
-        return replies.empty() ? -1 : replies[0].status();
-    }
-
     void send_channel(const fixed_problem& problem)
     {
         for (const words& piece : channel_requests(problem, ++tag))
@@ -66,14 +43,11 @@ protected:
         ASSERT_EQ(device->final_factor(), wanted);
     }
 
-    const int size = GetParam();
     const int columns = size - 1;
-    const std::unique_ptr<detail::simulated_device> device = detail::make_simulated_device(size);
-    std::mt19937 random{1};
-    int tag = 0;
 };
 
-INSTANTIATE_TEST_SUITE_P(sizes, rtl, testing::ValuesIn(detail::simulated_sizes()),
+INSTANTIATE_TEST_SUITE_P(sizes, rtl,
+                         testing::ValuesIn(detail::simulated_sizes(core_kind::papers_array)),
                          testing::PrintToStringParamName());
 
 TEST_P(rtl, hello_gives_version_size_and_buffer)

@@ -6,7 +6,7 @@
 namespace gr::taser
 {
 
-//! The FPGA core that runs solver "fixed" for a block.
+//! The FPGA core that runs solver "fixed" or "fixed-lowrank" for a block.
 struct device_options {
     //! "udp://host:port" for a board, or "sim" for its RTL under Verilator.
     std::string address = "sim";

@@ -1,27 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-set(TASER_FPGA_SIM_SIZES 9 17 33 CACHE STRING "Array sizes of the simulated FPGA device, rising")
+set(TASER_FPGA_SIM_SIZES 9 17 33 CACHE STRING "Sizes N of the simulated paper's array, rising")
+set(TASER_FPGA_SIM_LANES 16 64 CACHE STRING "Lanes of the simulated linear array, rising")
 
-find_package(Threads REQUIRED)
 file(GLOB rtl CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/fpga/rtl/*.v")
+file(GLOB linear_rtl CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/fpga/rtl/linear/*.v")
 add_library(taser-fpga-sim STATIC simulated_device.cc)
-target_include_directories(taser-fpga-sim PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
+target_include_directories(taser-fpga-sim
+    PRIVATE "${CMAKE_CURRENT_BINARY_DIR}" PUBLIC "${PROJECT_SOURCE_DIR}/lib")
 target_link_libraries(taser-fpga-sim PRIVATE Threads::Threads)
 set_target_properties(taser-fpga-sim PROPERTIES CXX_VISIBILITY_PRESET hidden)
 # Most of this library is generated. Optimised harder, or in longer functions, it takes minutes.
 target_compile_options(taser-fpga-sim PRIVATE -w -O1)
+# The linear array's files are many and small, so Verilator's header would be most of their cost.
+set_target_properties(taser-fpga-sim PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 
 set(includes "")
-set(each_size "")
+set(each_model "")
+macro(taser_add_model core size)
+    verilate(taser-fpga-sim PREFIX V${core}${size} ${ARGN}
+        --output-split 0 --output-split-cfuncs 500 --unroll-count 300 --unroll-stmts 2000)
+    string(APPEND includes "#include <V${core}${size}.h>\n")
+    string(APPEND each_model " action(${core}, ${size})")
+endmacro()
 foreach(size IN LISTS TASER_FPGA_SIM_SIZES)
-    verilate(taser-fpga-sim PREFIX Vtaser${size} TOP_MODULE taser_probe
-        SOURCES ${rtl} taser_probe.v OPT_SLOW -O0
-        VERILATOR_ARGS -GN=${size} --inline-mult 0 --output-split 0 --output-split-cfuncs 500
-            --unroll-count 300 --unroll-stmts 2000)
-    string(APPEND includes "#include <Vtaser${size}.h>\n")
-    string(APPEND each_size " action(${size})")
+    taser_add_model(papers_array ${size} TOP_MODULE taser_probe SOURCES ${rtl} taser_probe.v
+        OPT_SLOW -O0 VERILATOR_ARGS -GN=${size} --inline-mult 0)
 endforeach()
+foreach(lanes IN LISTS TASER_FPGA_SIM_LANES)
+    taser_add_model(linear_array ${lanes} TOP_MODULE taser_linear_device
+        SOURCES ${linear_rtl} "${PROJECT_SOURCE_DIR}/fpga/rtl/taser_crc16.v"
+        VERILATOR_ARGS -GLANES=${lanes} --inline-mult 0)
+endforeach()
+get_target_property(sources taser-fpga-sim SOURCES)
+list(FILTER sources INCLUDE REGEX "Vlinear_array.*\\.cpp$")
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP linear_array)
 file(CONFIGURE OUTPUT verilated_models.h
-    CONTENT "${includes}#define TASER_EACH_SIZE(action)${each_size}\n")
+    CONTENT "${includes}#define TASER_EACH_MODEL(action)${each_model}\n")
 
 add_executable(taser-fpga-server server.cc)
 target_link_libraries(taser-fpga-server PRIVATE taser-fpga-sim)

@@ -9,18 +9,22 @@
 #include <charconv>
 #include <csignal>
 #include <iostream>
+#include <optional>
 #include <string>
 #include <system_error>
 
+using gr::taser::detail::core_kind;
 using gr::taser::detail::simulated_device;
 
 namespace
 {
 
 constexpr const char* usage =
-    "Usage: taser-fpga-server [--size N] [--port PORT]\n\n"
-    "Serves the FPGA core's RTL on 127.0.0.1 and prints its address. The default size is 17 and\n"
-    "the default port 21587; port 0 picks a free one. SIGHUP resets the core.\n";
+    "Usage: taser-fpga-server [--solver fixed|fixed-lowrank] [--size N] [--port PORT]\n\n"
+    "Serves an FPGA core's RTL on 127.0.0.1 and prints its address. Solver fixed, the default, is\n"
+    "the paper's array, by default of size 17. Solver fixed-lowrank is the linear array, by\n"
+    "default of 64 lanes. The default port is 21587; port 0 picks a free one. SIGHUP resets the\n"
+    "core.\n";
 
 volatile std::sig_atomic_t reset_requested = 0;
 
@@ -31,6 +35,13 @@ int number_for(const std::string& flag, const std::string& text)
     if (error != std::errc() || end != text.data() + text.size())
         throw std::invalid_argument(flag + " is '" + text + "': give a number from 0 to 65535");
     return value;
+}
+
+core_kind core_for(const std::string& solver)
+{
+    if (solver != "fixed" && solver != "fixed-lowrank")
+        throw std::invalid_argument("--solver is '" + solver + "': use fixed or fixed-lowrank");
+    return solver == "fixed" ? core_kind::papers_array : core_kind::linear_array;
 }
 
 int listen_on_loopback(int port)
@@ -80,7 +91,8 @@ int listen_on_loopback(int port)
 
 int main(int count, char** arguments)
 try {
-    int size = 17;
+    core_kind core = core_kind::papers_array;
+    std::optional<int> size;
     int port = 21587;
     for (int i = 1; i < count; i += 2) {
         const std::string flag = arguments[i];
@@ -88,11 +100,18 @@ try {
             std::cout << usage;
             return 0;
         }
-        if (flag != "--size" && flag != "--port")
+        const std::string value = i + 1 < count ? arguments[i + 1] : "";
+        if (flag == "--solver")
+            core = core_for(value);
+        else if (flag == "--size")
+            size = number_for(flag, value);
+        else if (flag == "--port")
+            port = number_for(flag, value);
+        else
             throw std::invalid_argument("unknown argument '" + flag + "': see --help");
-        (flag == "--size" ? size : port) = number_for(flag, i + 1 < count ? arguments[i + 1] : "");
     }
-    const auto device = gr::taser::detail::make_simulated_device(size);
+    const auto device = gr::taser::detail::make_simulated_device(
+        core, size.value_or(core == core_kind::papers_array ? 17 : 64));
     std::signal(SIGHUP, [](int) { reset_requested = 1; });
     serve(*device, listen_on_loopback(port));
 } catch (const std::exception& failure) {

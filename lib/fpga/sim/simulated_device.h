@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "fpga/core_kind.h"
+
 #include <cstdint>
 #include <memory>
 #include <vector>
@@ -14,7 +16,7 @@ struct stream_stalls {
     double output_blocked = 0;
 };
 
-//! fpga/rtl/taser_device.v under Verilator. Nothing happens but in run().
+//! A core of fpga/rtl/ under Verilator. Nothing happens but in run().
 class simulated_device
 {
 public:
@@ -35,14 +37,14 @@ public:
     virtual void reset() = 0;
 
     virtual void set_stalls(const stream_stalls& stalls) = 0;
-    //! The last finished problem's L without its corner, as [N][N - 1].
+    //! The last finished problem's L without its corner, as [N][N - 1]; the linear array has none.
     virtual std::vector<std::int16_t> final_factor() = 0;
 };
 
-//! The array sizes N that were built, rising.
-std::vector<int> simulated_sizes();
+//! The sizes that were built, rising: N of the paper's array, and lanes of the linear one.
+std::vector<int> simulated_sizes(core_kind core);
 
 //! Throws std::invalid_argument unless \p size is one of them.
-std::unique_ptr<simulated_device> make_simulated_device(int size);
+std::unique_ptr<simulated_device> make_simulated_device(core_kind core, int size);
 
 } // namespace gr::taser::detail

@@ -12,8 +12,8 @@
 namespace gr::taser::detail
 {
 
-//! Drives the streams of a Verilated taser_probe.
-template <class Model>
+//! Drives the streams of a Verilated taser_probe or taser_linear_device.
+template <class Model, core_kind Core>
 class verilated_device final : public simulated_device
 {
 public:
@@ -64,14 +64,17 @@ public:
 
     std::vector<std::int16_t> final_factor() override
     {
-        std::vector<std::int16_t> factor(static_cast<std::size_t>(d_size) * (d_size - 1));
-        for (int i = 0; i < d_size; ++i)
-            for (int j = 0; j <= i && j < d_size - 1; ++j) {
-                d_model.probe_index = i * (d_size - 1) + j;
-                d_model.eval();
-                factor[d_model.probe_index] =
-                    static_cast<std::int16_t>(d_model.probe_value << 2) / 4;
-            }
+        std::vector<std::int16_t> factor;
+        if constexpr (Core == core_kind::papers_array) {
+            factor.resize(static_cast<std::size_t>(d_size) * (d_size - 1));
+            for (int i = 0; i < d_size; ++i)
+                for (int j = 0; j <= i && j < d_size - 1; ++j) {
+                    d_model.probe_index = i * (d_size - 1) + j;
+                    d_model.eval();
+                    factor[d_model.probe_index] =
+                        static_cast<std::int16_t>(d_model.probe_value << 2) / 4;
+                }
+        }
         return factor;
     }
 
