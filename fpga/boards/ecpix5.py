@@ -10,32 +10,35 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from cores import DEFAULT_SOLVER, DESIGNS, RTL, Core, choose_core
 from ecp5_floorplan import pin_multipliers
 from liteeth.phy.ecp5rgmii import LiteEthPHYRGMII
 from litex.soc.cores.clock import ECP5PLL
 from litex_boards.platforms.lambdaconcept_ecpix5 import Platform
 from migen import ClockDomain, Module
-from udp_detector import RTL, UDP_PORT, UdpDetector
+from udp_detector import UDP_PORT, UdpDetector
 
-# The array's size: its clock in MHz, and whether the part's 156 multipliers are too few.
-DESIGNS = {9: (75.0, False), 17: (60.0, True)}
+NETWORK_HZ = 50e6
 
 
 class Board(Module):
-    def __init__(self, platform: Any, size: int, clock_hz: float, address: int) -> None:
+    def __init__(self, platform: Any, core: Core, clock_hz: float, address: int) -> None:
+        network_hz = NETWORK_HZ if core.own_clock else clock_hz
         self.clock_domains.cd_sys = ClockDomain("sys")
         self.submodules.pll = pll = ECP5PLL()
         pll.register_clkin(platform.request("clk100"), 100e6)
-        pll.create_clkout(self.cd_sys, clock_hz, margin=0)
+        # The network's clock need only be about right, and that leaves the core's free.
+        pll.create_clkout(self.cd_sys, network_hz, margin=0.06 if core.own_clock else 0)
+        if core.own_clock:
+            self.clock_domains.cd_core = ClockDomain("core")
+            pll.create_clkout(self.cd_core, clock_hz, margin=0)
         self.comb += pll.reset.eq(~platform.request("rst_n"))
 
         # The board's PHY delays the receive clock itself.
         self.submodules.phy = LiteEthPHYRGMII(
             platform.request("eth_clocks"), platform.request("eth"), rx_delay=0
         )
-        self.submodules.detector = UdpDetector(
-            self.phy, size=size, scale_in_logic=DESIGNS[size][1], clock_hz=clock_hz, address=address
-        )
+        self.submodules.detector = UdpDetector(self.phy, core, network_hz, address)
 
 
 def run_tool(folder: Path, tool: str, *arguments: str) -> None:
@@ -52,11 +55,11 @@ def run_tool(folder: Path, tool: str, *arguments: str) -> None:
         )
 
 
-def build(folder: Path, size: int, mhz: float, address: int, seed: int) -> None:
+def build(folder: Path, core: Core, mhz: float, address: int, seed: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "taser.bit").unlink(missing_ok=True)
     platform = Platform(device="85F")
-    board = Board(platform, size, mhz * 1e6, address)
+    board = Board(platform, core, mhz * 1e6, address)
     platform.build(board, build_dir=str(folder), build_name="taser", run=False)
     # The tools run in a sandbox that sees little but their working directory.
     sources = " ".join(Path(shutil.copy(path, folder)).name for path in RTL)
@@ -65,8 +68,7 @@ def build(folder: Path, size: int, mhz: float, address: int, seed: int) -> None:
     run_tool(folder, "yosys", "-p", script)
     placement = "--um5g-85k --package CABGA554 --speed 8 --json taser.json --lpf taser.lpf"
     results = f"--textcfg taser.config --report report.json --seed {seed}"
-    _, short_of_multipliers = DESIGNS[size]
-    if short_of_multipliers:
+    if core.short_of_multipliers:
         pin_multipliers(folder / "taser.json")
         results += " --router router2"  # The default one is slow on so full a part.
     run_tool(folder, "nextpnr-ecp5", *placement.split(), *results.split())
@@ -83,20 +85,38 @@ def summarise(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bitstream", description=__doc__)
-    parser.add_argument("--size", type=int, choices=DESIGNS, default=9, help="N (default 9)")
+    parser.add_argument(
+        "--solver",
+        choices=DESIGNS,
+        help=f"fixed-lowrank for the linear array, fixed for the paper's (default {DEFAULT_SOLVER},"
+        " or the one that has the given size)",
+    )
+    parser.add_argument(
+        "--size",
+        type=int,
+        help="the linear array's lanes, 16, 32 or 64 (default 64), or the paper's N, 9 or 17"
+        " (default 9)",
+    )
     parser.add_argument(
         "--ip", type=ipaddress.IPv4Address, default="192.168.10.50", help="default %(default)s"
     )
-    parser.add_argument("--mhz", type=float, help="the core's clock (default 75, or 60 for N = 17)")
+    parser.add_argument("--mhz", type=float, help="the core's clock (default: see docs/fpga.md)")
     parser.add_argument("--seed", type=int, default=1, help="of placement")
-    parser.add_argument("--output", type=Path, help="a folder (default build/ecpix5-N)")
+    parser.add_argument("--output", type=Path, help="a folder (default build/ecpix5-SIZE)")
     args = parser.parse_args()
-    if args.mhz is not None and not 35 <= args.mhz <= 200:
-        parser.error("--mhz must be from 35, which just keeps up with the link, to 200")
-
-    folder = (args.output or Path(f"build/ecpix5-{args.size}")).resolve()
     try:
-        build(folder, args.size, args.mhz or DESIGNS[args.size][0], int(args.ip), args.seed)
+        core = choose_core(args.solver, args.size)
+    except ValueError as failure:
+        parser.error(str(failure))
+    if args.mhz is not None and not core.lowest_mhz <= args.mhz <= 200:
+        parser.error(
+            f"--mhz must be from {core.lowest_mhz}, which just keeps up with the link, to 200"
+        )
+
+    folder = (args.output or Path(f"build/ecpix5-{core.size}")).resolve()
+    print(f"building the core for solver '{core.solver}' at size {core.size}", flush=True)
+    try:
+        build(folder, core, args.mhz or core.mhz, int(args.ip), args.seed)
     except (OSError, ValueError) as failure:
         sys.exit(f"cannot build: {failure}. Check --output and --mhz.")
     summarise(folder)

@@ -10,12 +10,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+from cores import RTL, choose_core
 from liteeth.common import eth_phy_description
 from litex.build.generic_platform import Pins
 from litex.build.sim import SimPlatform
 from litex.soc.interconnect import stream
 from migen import ClockDomain, Module
-from udp_detector import RTL, UdpDetector
+from udp_detector import UdpDetector
 
 PORTS = {"clk": 1, "wire_clk": 1, "rst": 1, "rx_valid": 1, "rx_last": 1, "rx_data": 8}
 PORTS |= {"tx_valid": 1, "tx_data": 8}
@@ -29,7 +30,8 @@ class SimulatedBoard(Module):
 
     def __init__(self, platform: SimPlatform, size: int, address: int) -> None:
         port = {name: platform.request(name) for name in PORTS}
-        for name, clock in (("sys", "clk"), ("eth_rx", "wire_clk"), ("eth_tx", "wire_clk")):
+        clocks = {"sys": "clk", "core": "wire_clk", "eth_rx": "wire_clk", "eth_tx": "wire_clk"}
+        for name, clock in clocks.items():
             domain = ClockDomain(name)
             self.clock_domains += domain
             self.comb += [domain.clk.eq(port[clock]), domain.rst.eq(port["rst"])]
@@ -43,9 +45,7 @@ class SimulatedBoard(Module):
             port["tx_valid"].eq(self.sink.valid),
             port["tx_data"].eq(self.sink.data),
         ]
-        self.submodules.detector = UdpDetector(
-            self, size=size, scale_in_logic=size > 9, clock_hz=75e6, address=address
-        )
+        self.submodules.detector = UdpDetector(self, choose_core(None, size), 75e6, address)
 
 
 def main() -> None:
