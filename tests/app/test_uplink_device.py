@@ -34,7 +34,7 @@ SHORT = ("--antennas", "4", "--vectors", "40", "--snr", "0", "--iterations", "5"
 
 @pytest.mark.usefixtures("simulated_device")
 @pytest.mark.parametrize("mode", [(), ("--jed", "--slots", "5"), ("--interference", "6")])
-@pytest.mark.parametrize("solver", [()])
+@pytest.mark.parametrize("solver", [(), ("--solver", "fixed-lowrank")])
 def test_the_device_makes_its_solvers_errors(capsys, mode, solver):
     on_device = bit_errors(capsys, *SHORT, *mode, *solver, "--device", "sim")
     assert on_device == bit_errors(capsys, *SHORT, *mode, *solver or ("--solver", "fixed")) > 0

@@ -54,6 +54,11 @@ def test_the_default_is_32x32_qpsk_beside_mmse(capsys):
             {},
         ),
         ("--users 4 --solver realtime", sim.Uplink(sim.Rayleigh(8, 4)), {"solver": "realtime"}),
+        (
+            "--users 4 --solver Fixed_Lowrank",
+            sim.Uplink(sim.Rayleigh(8, 4)),
+            {"solver": "fixed-lowrank"},
+        ),
         ("--jed --slots 5 --modulation bpsk", sim.Uplink(sim.Rayleigh(8, 1), "bpsk", slots=5), {}),
         ("--jed --slots 9 --users 3", sim.Uplink(sim.Rayleigh(8, 3), slots=9), {}),
     ],
