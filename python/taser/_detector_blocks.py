@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _blocks
 from ._arguments import count, settings
-from ._block_arguments import NO_SAMPLES, finite_array
+from ._block_arguments import NO_SAMPLES, finite_array, require_a_core
 from ._symbols import pilot_matrix
 
 
@@ -105,6 +105,7 @@ class mimo_detector_fpga(_blocks.MimoDetector):
         timeout: float = 2.0,
         noise_cov: ArrayLike | bool | None = None,
     ) -> None:
+        require_a_core(modulation, soft)
         super().__init__(
             *_frame_shape(antennas, users, subcarriers, vectors_per_channel),
             settings(modulation, solver, iterations, alpha, threads),
@@ -171,6 +172,7 @@ class jed_detector_fpga(_blocks.JedDetector):
         fallback: bool = False,
         timeout: float = 2.0,
     ) -> None:
+        require_a_core(modulation)
         super().__init__(
             count("antennas", antennas),
             count("slots", slots),
