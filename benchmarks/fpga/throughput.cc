@@ -51,7 +51,7 @@ struct counted_simulation final : transport {
         device->run(deadline > now() ? 1 << 26 : 0);
         counted.cycles = device->cycles();
         datagram bytes;
-        return device->receive(bytes) ? std::vector{bytes} : std::vector<datagram>{};
+        return device->receive(bytes) ? std::vector<datagram>{bytes} : std::vector<datagram>{};
     }
     seconds now() const override { return {}; }
 };
