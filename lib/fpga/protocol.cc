@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fpga/protocol.h"
 
-#include <boost/crc.hpp>
-
 #include <algorithm>
 #include <array>
 
@@ -31,11 +29,33 @@ unsigned word_at(const datagram& bytes, std::size_t index)
     return unsigned{bytes[2 * index]} << 8 | bytes[2 * index + 1];
 }
 
+//! [k][byte]: what a byte adds to the checksum if k more follow it.
+constexpr auto checksum_tables = [] {
+    std::array<std::array<std::uint16_t, 256>, 8> tables{};
+    for (unsigned byte = 0; byte < 256; ++byte) {
+        unsigned crc = byte << 8;
+        for (auto& table : tables) {
+            for (int bit = 0; bit < 8; ++bit)
+                crc = crc << 1 ^ (crc & 0x8000 ? 0x11021 : 0);
+            table[byte] = static_cast<std::uint16_t>(crc);
+        }
+    }
+    return tables;
+}();
+
+//! Eight bytes a step: at one a step, as Boost has it, this is a quarter of the host's work.
 std::uint16_t checksum(const std::uint8_t* bytes, std::size_t count)
 {
-    boost::crc_ccitt_type crc;
-    crc.process_bytes(bytes, count);
-    return crc.checksum();
+    const auto& tables = checksum_tables;
+    unsigned crc = 0xFFFF;
+    for (; count >= 8; count -= 8, bytes += 8) {
+        crc = tables[7][bytes[0] ^ crc >> 8] ^ tables[6][bytes[1] ^ (crc & 0xFF)];
+        for (int k = 2; k < 8; ++k)
+            crc ^= tables[7 - k][bytes[k]];
+    }
+    for (; count > 0; --count)
+        crc = (crc << 8 & 0xFFFF) ^ tables[0][*bytes++ ^ crc >> 8];
+    return static_cast<std::uint16_t>(crc);
 }
 
 datagram request(request_type type, const heading& about, std::size_t argument,
