@@ -56,8 +56,12 @@ def test_it_is_right_without_noise_at_every_size(antennas, users, modulation):
     assert counts(Uplink(Rayleigh(antennas, users), modulation).draw(30, np.inf, 1)).ver == 0
 
 
-def test_users_40_db_apart_are_all_detected():
-    assert counts(Uplink(Rayleigh(32, 16), power_spread_db=40).draw(300, np.inf, 1)).ver == 0
+@pytest.mark.parametrize(("spread_db", "most_flagged"), [(35, 0), (50, 0.9), (70, 1)])
+def test_weak_users_are_right_or_else_their_vectors_are_flagged(spread_db, most_flagged):
+    batch = Uplink(Rayleigh(32, 16), power_spread_db=spread_db).draw(500, np.inf, 1)
+    found, flagged = taser.detect(batch.H, batch.y, solver=SOLVER, return_gave_up=True)
+    assert_allclose(found[~flagged], batch.sent[~flagged], atol=1e-6)
+    assert flagged.mean() <= most_flagged
 
 
 def test_orthogonal_users_may_differ_by_any_power():

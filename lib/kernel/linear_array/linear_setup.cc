@@ -13,6 +13,8 @@ using namespace linear_format;
 constexpr float largest_word = 32767;
 //! Half of a key's range, less what rounding may add to a row. The linear term has the other half.
 constexpr float largest_row_sum = (1 << (key_bits - 2)) - max_real_dimensions;
+//! A field's rounding errors reach this: up to 4 from the linear term, and the rest from its row.
+constexpr float least_safe_diagonal = 12;
 //! The array subtracts three quarters of the old value, which goes with this factor.
 constexpr float over_relaxation = 1.75F;
 // Short tenures suit ill-conditioned channels. JED must cross from one phase of all its symbols to
@@ -55,7 +57,7 @@ float measure_couplings(const quadratic_form& form, per_variable& sums)
 
 } // namespace
 
-float quantise_channel(const quadratic_form& form, float alpha, linear_channel& channel)
+channel_scaling quantise_channel(const quadratic_form& form, float alpha, linear_channel& channel)
 {
     const int size = form.variables;
     per_variable sums;
@@ -100,7 +102,7 @@ float quantise_channel(const quadratic_form& form, float alpha, linear_channel& 
         if (channel.paired)
             *word++ = 0;
     }
-    return scale;
+    return {scale, scale * weakest < least_safe_diagonal};
 }
 
 void quantise_terms(const quadratic_form& form, float scale, std::int16_t* terms)

@@ -13,8 +13,13 @@ constexpr int form_variable(int index, int variables, bool paired)
     return paired ? index / 2 + index % 2 * (variables / 2) : index;
 }
 
-//! Rounds the form's Gram matrix, and returns the scale that its linear terms must get too.
-float quantise_channel(const quadratic_form& form, float alpha, linear_channel& channel);
+struct channel_scaling {
+    float scale = 0;          //!< The linear terms must get it too.
+    bool loses_users = false; //!< Rounding alone can flip the weakest user's symbols.
+};
+
+//! Rounds the form's Gram matrix.
+channel_scaling quantise_channel(const quadratic_form& form, float alpha, linear_channel& channel);
 
 void quantise_terms(const quadratic_form& form, float scale, std::int16_t* terms);
 

@@ -30,7 +30,7 @@ public:
         if (!d_channel || form.generation != d_generation || alpha != d_alpha) {
             close_group();
             auto channel = std::make_shared<linear_channel>();
-            d_scale = quantise_channel(form, alpha, *channel);
+            d_scaling = quantise_channel(form, alpha, *channel);
             d_channel = std::move(channel);
             d_generation = form.generation;
             d_alpha = alpha;
@@ -40,8 +40,10 @@ public:
                 linear_group{d_channel, options.iterations.value_or(default_iterations), {}, {}}));
         std::vector<std::int16_t>& terms = d_groups.back()->terms;
         terms.resize(terms.size() + form.variables);
-        quantise_terms(form, d_scale, &terms[terms.size() - form.variables]);
+        quantise_terms(form, d_scaling.scale, &terms[terms.size() - form.variables]);
         d_answers.push_back(out.levels);
+        if (out.gave_up)
+            *out.gave_up = d_scaling.loses_users;
         if (++d_open == largest_group)
             close_group();
     }
@@ -80,7 +82,7 @@ private:
     std::shared_ptr<const linear_channel> d_channel;
     std::uint64_t d_generation = 0;
     float d_alpha = 0;
-    float d_scale = 0;
+    channel_scaling d_scaling;
 
     std::vector<std::shared_ptr<linear_group>> d_groups;
     std::size_t d_open = 0; //!< Problems in the last group, if it may still grow.
