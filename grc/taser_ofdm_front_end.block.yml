@@ -6,17 +6,22 @@ flags: [python]
 
 parameters:
 - id: frame
-  label: Frame format
+  label: Frame
   dtype: raw
-  default: ofdm.FrameFormat(2)
+  default: ofdm.flowgraph_frame(locals())
 - id: antennas
   label: Antennas
   dtype: int
   default: '4'
 - id: sample_rate
-  label: Sample rate
+  label: Sample rate (0 = from tag)
   dtype: real
-  default: '1e6'
+  default: '0'
+- id: rounds
+  label: Rounds (-1 = auto)
+  dtype: int
+  default: '-1'
+  hide: ${ 'none' if rounds >= 0 else 'part' }
 - id: keep_partial
   label: Keep a cut last frame
   dtype: bool
@@ -26,8 +31,9 @@ parameters:
   hide: part
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ sample_rate > 0 }
+- "${ '_grc' not in dir() or _grc.require(sample_rate >= 0, 'Sample rate must be 0 or more') }"
+- "${ '_grc' not in dir() or _grc.accepts(lambda: ofdm._receiver.checked_options(frame, antennas,
+  rounds=None if rounds < 0 else rounds)) }"
 
 inputs:
 - label: in
@@ -46,17 +52,21 @@ outputs:
   vlen: ${ antennas * frame.users }
 
 templates:
-  imports: from gnuradio.taser import ofdm
+  imports: from gnuradio.taser import _grc, ofdm
   make: |-
     ofdm.front_end(
-        ${frame}, ${antennas}, ${sample_rate}, keep_partial=${keep_partial},
+        ${frame}, ${antennas}, (${sample_rate}) or None, keep_partial=${keep_partial},
+        rounds=None if (${rounds}) < 0 else ${rounds},
     )
 
 documentation: |-
   The OFDM receiver up to its detector, for flowgraphs that place the detector themselves.
 
   in: one stream for each antenna. An rx_time tag on the first reveals lost samples.
-  y, H: one item each for every data carrier of every OFDM symbol.
+  y, H: one item each for every data carrier of every OFDM symbol, tracked and with white noise.
+
+  Sample rate: 0 follows an rx_rate tag, or else assumes 1 MS/s. Any other value wins over a tag.
+  Rounds: the most rounds of learning that one frame gets, from 0 to 16; auto is 8.
 
   A frame's first y has the tags frame, rx_time, noise_var, snr and carrier_offset.
 

@@ -6,16 +6,23 @@ flags: [python]
 
 parameters:
 - id: frame
-  label: Frame format
+  label: Frame
   dtype: raw
-  default: ofdm.FrameFormat(2)
+  default: ofdm.flowgraph_frame(locals())
 - id: antennas
   label: Antennas
   dtype: int
   default: '4'
+- id: frequency_order
+  label: Gain in frequency order
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
+- "${ '_grc' not in dir() or _grc.accepts(lambda: ofdm.packet_decoder(frame, antennas)) }"
 
 inputs:
 - label: s
@@ -60,10 +67,10 @@ outputs:
   optional: true
 
 templates:
-  imports: from gnuradio.taser import ofdm
+  imports: from gnuradio.taser import _grc, ofdm
   make: |-
     ofdm.packet_decoder(
-        ${frame}, ${antennas},
+        ${frame}, ${antennas}, frequency_order=${frequency_order},
     )
 
 documentation: |-
@@ -73,8 +80,8 @@ documentation: |-
   Connect the stream outputs from the top, without a gap.
 
   s: the users' symbols on each data carrier of each OFDM symbol.
-  snr, per, gain: one item a frame, with each user's SNR in dB, recent packet error rate, and
-  channel gain in dB on each data carrier.
+  snr, per, gain: one item a frame, with each user's SNR in dB, recent packet error rate (NaN
+  without a CRC), and channel gain in dB on each data carrier, by FFT bin or by frequency.
   packets: a PDU for each user and frame whose CRC passes, with user, frame, rx_time, snr_db,
   evm_db and carrier_offset. reports: that metadata alone, for failed packets too.
 

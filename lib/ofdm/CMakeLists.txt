@@ -1,11 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-find_package(Eigen3 REQUIRED NO_MODULE)
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-target_sources(gnuradio-taser PRIVATE ${sources})
-target_link_libraries(gnuradio-taser PRIVATE gnuradio::gnuradio-fft Volk::volk Eigen3::Eigen)
 
-set_source_files_properties(demodulator.cc frame_finder.cc packet_assembler.cc phase_tracker.cc
-    TARGET_DIRECTORY gnuradio-taser
-    PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
-set_source_files_properties(front_end.cc packet_decoder.cc TARGET_DIRECTORY gnuradio-taser
+# The frame receiver, which needs no scheduler. Of GNU Radio it takes the lock on FFTW's planner.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+list(FILTER sources EXCLUDE REGEX "/blocks/[^/]*$")
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(taser_fftw REQUIRED IMPORTED_TARGET fftw3f)
+add_library(taser-ofdm OBJECT ${sources})
+target_link_libraries(taser-ofdm PUBLIC gnuradio-taser-kernel Volk::volk
+    PRIVATE gnuradio::gnuradio-fft PkgConfig::taser_fftw Eigen3::Eigen taser-highway)
+# A complex number needs two lanes, so the plainest target is Highway's emulated vector.
+target_compile_definitions(taser-ofdm PRIVATE HWY_BROKEN_EMU128=0)
+target_compile_options(taser-ofdm PRIVATE -fno-math-errno -fno-semantic-interposition
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+file(GLOB blocks CONFIGURE_DEPENDS blocks/*.cc)
+target_sources(gnuradio-taser PRIVATE ${blocks})
+target_link_libraries(gnuradio-taser PRIVATE $<BUILD_INTERFACE:taser-ofdm>)
+# GNU Radio's headers compile much faster at a lower level.
+set_source_files_properties(${blocks} TARGET_DIRECTORY gnuradio-taser
     PROPERTIES COMPILE_OPTIONS $<$<NOT:$<CONFIG:Debug>>:-O1>)

@@ -1,93 +1,50 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The receiver, and its two ends for flowgraphs that place the detector themselves."""
+"""The receiver as a block."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+import mmap
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
+from .. import _arguments, _kernel, _ofdm
 from .. import _detector_blocks as detectors
-from .. import _ofdm
-from . import _format
+from . import _layout, _misfit
 from ._format import FrameFormat
-from ._transmitter import page_aligned
-
-
-class UserStatistics(NamedTuple):
-    """Over the frames in which a user was heard. The means are NaN if there were none."""
-
-    frames: int
-    packets: int
-    snr_db: float
-    evm_db: float
-    carrier_offset: float
-
-
-class front_end(_ofdm.FrontEnd):
-    """Find frames in the antennas' streams, and give y and the tracked H of every data carrier.
-
-    The arguments are those of `receiver`.
-    """
-
-    def __init__(
-        self,
-        frame: FrameFormat,
-        antennas: int,
-        sample_rate: float = 1e6,
-        *,
-        keep_partial: bool = False,
-        _jed: bool = False,
-    ) -> None:
-        if not 0 < sample_rate < math.inf:
-            raise ValueError(f"sample_rate is {sample_rate}: give samples per second")
-        super().__init__(_layout(frame, antennas), sample_rate, _jed, keep_partial)
-
-
-class packet_decoder(_ofdm.PacketDecoder):
-    """From the detected symbols and the y and H of `front_end` to the outputs of `receiver`."""
-
-    def __init__(self, frame: FrameFormat, antennas: int) -> None:
-        _format._require("antennas", antennas, 1, 1024)
-        masks = [_format.whitening(frame, user) for user in range(frame.users) if frame.crc]
-        shape = (antennas, frame.users, frame.data_carriers, frame.symbols)
-        super().__init__(*shape, frame.modulations[0], np.ravel(masks).tolist())
-
-    def statistics(self) -> list[UserStatistics]:
-        """One entry for each user."""
-        return [
-            UserStatistics(
-                frames, packets, _decibels(snr / frames), _decibels(evm / frames), offset / frames
-            )
-            if frames
-            else UserStatistics(0, 0, math.nan, math.nan, math.nan)
-            for frames, packets, snr, evm, offset in self._totals()
-        ]
+from ._misfit import Misfit
+from ._split import UserStatistics, front_end, packet_decoder, statistics_of
 
 
 class receiver(gr.hier_block2):
     """Receive all users' frames from one complex stream for each antenna.
 
     Every output is optional. 0 is the symbols (vlen users). Once a frame, 1 is the SNRs in dB, 2
-    the recent packet error rates and 3 each user's channel gain on each data carrier in dB. 4 is
-    the LLRs, if ``soft``. The message port "packets" gives a PDU for each intact payload, and
-    "reports" the metadata of the others too.
+    the recent packet error rates (NaN without a CRC) and 3 each user's channel gain on each data
+    carrier in dB. Then come the LLRs, if ``soft``, and the estimates, if ``equalized``. The message
+    port "packets" gives a PDU for each intact payload, and "reports" every heard user's metadata.
 
     Args:
-        sample_rate: Dates frames and measures gaps, until an "rx_rate" tag replaces it.
+        sample_rate: Dates frames and measures gaps. If it is left out or None, an "rx_rate" tag
+            gives it. Otherwise it wins over such a tag, with a warning.
         solver: None is "lowrank", or "fixed" with a device.
         device: "sim" or "udp://host:port" detects on the FPGA core.
         jed: Detects a single user with JED on each carrier.
         keep_partial: Also outputs a frame that the end of the stream cut short, padded with zeros.
+        detector: "search" is the solver, and "linear" is MMSE in the same receiver.
+        rounds: The most rounds of learning from decisions that a frame in doubt gets; None is 8.
+        equalized: Adds the symbols' unbiased estimates (vlen users), for a constellation plot.
+        frequency_order: Puts the gains in the order of frequency, not of FFT bins.
+        quiet: Leaves it to the caller to report `misfits`, which otherwise give a warning.
     """
 
     def __init__(
         self,
         frame: FrameFormat,
         antennas: int,
-        sample_rate: float = 1e6,
+        sample_rate: float | None = _layout.ASSUMED_RATE,
         *,
         solver: str | None = None,
         iterations: int | None = None,
@@ -98,58 +55,99 @@ class receiver(gr.hier_block2):
         jed: bool = False,
         soft: bool = False,
         keep_partial: bool = False,
+        detector: str = "search",
+        rounds: int | None = None,
+        equalized: bool = False,
+        frequency_order: bool = False,
+        quiet: bool = False,
     ) -> None:
-        if jed and (frame.users != 1 or soft):
-            raise ValueError("the JED receiver takes one user and has no soft output: turn jed off")
-        options: dict[str, Any] = {"iterations": iterations, "alpha": alpha, "threads": threads}
-        options["solver"] = solver or ("fixed" if device else "lowrank")
-        if device:
-            options |= {"device": device, "fallback": fallback}
-        front = front_end(frame, antennas, sample_rate, keep_partial=keep_partial, _jed=jed)
-        decoder = packet_decoder(frame, antennas)
-        if jed:
-            make: Any = detectors.jed_detector_fpga if device else detectors.jed_detector
-            detector = make(antennas, frame.symbols + 1, frame.modulation, pilot=1, **options)
+        tuning: dict[str, Any] = {"solver": solver, "iterations": iterations, "alpha": alpha}
+        tuning["threads"] = threads
+        self._frame, self._antennas = frame, antennas
+        self._settings: dict[str, Any] = tuning | {"detector": detector, "rounds": rounds}
+        self._settings |= {"device": device, "jed": jed, "soft": soft, "equalized": equalized}
+        options = checked_options(frame, antennas, **self._settings)
+        self._detector: Any = None
+        self._front: _ofdm.FrameBlock
+        self._back: _ofdm.Receiver | packet_decoder
+        if device or jed:
+            self._front = front_end(
+                frame,
+                antennas,
+                sample_rate,
+                keep_partial=keep_partial,
+                rounds=rounds,
+                quiet=quiet,
+                _jed=bool(jed),
+            )
+            self._detector = _detector_block(frame, antennas, device, fallback, jed, tuning)
+            self._back = packet_decoder(frame, antennas, frequency_order=frequency_order)
         else:
-            make = detectors.mimo_detector_fpga if device else detectors.mimo_detector
-            detector = make(antennas, frame.users, frame.modulation, soft=soft, **options)
+            stream = _layout.stream_options(sample_rate, keep_partial, quiet)
+            layout = _layout.layout(frame, antennas)
+            self._front = self._back = _ofdm.Receiver(
+                layout, options, stream, bool(equalized), bool(frequency_order)
+            )
 
-        outputs = [(decoder, port) for port in range(4)] + [(detector, 1)] * bool(soft)
-        sizes = [block.output_signature().sizeof_stream_item(port) for block, port in outputs]
+        ports = self._back.output_signature()
+        sizes = [ports.sizeof_stream_item(port) for port in range(ports.max_streams())]
+        inputs = self._front.input_signature().max_streams()
         super().__init__(
             "ofdm_receiver",
-            gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
+            gr.io_signature(inputs, inputs, gr.sizeof_gr_complex),
             gr.io_signature.makev(len(sizes), len(sizes), sizes),
         )
-        self._front, self._detector, self._decoder = front, detector, decoder
-        for antenna in range(antennas):
-            self.connect((self, antenna), (front, antenna))
-        for port in range(2):
-            self.connect((front, port), (decoder, port + 1))
-            if not jed:
-                self.connect((front, port), (detector, port))
-        if jed:
-            self.connect((front, 2), detector, *_by_symbol(frame), decoder)
-        else:
-            self.connect(detector, decoder)
-        for port, output in enumerate(outputs):
-            self.connect(output, (self, port))
+        for antenna in range(inputs):
+            self.connect((self, antenna), (self._front, antenna))
+        if self._detector:
+            self._connect_detector(jed)
+        for port, size in enumerate(sizes):
+            self.connect((self._back, port), (self, port))
             # A block's ports must be connected without a gap, whichever of ours are.
-            if port < 3:
-                self.connect(output, blocks.null_sink(sizes[port]))
+            if port < len(sizes) - 1:
+                self.connect((self._back, port), blocks.null_sink(size))
         for name in ("packets", "reports"):
             self.message_port_register_hier_out(name)
-            self.msg_connect(decoder, name, self, name)
+            self.msg_connect(self._back, name, self, name)
+
+    def _connect_detector(self, jed: bool) -> None:
+        for port in range(2):
+            self.connect((self._front, port), (self._back, port + 1))
+            if not jed:
+                self.connect((self._front, port), (self._detector, port))
+        if jed:
+            self.connect((self._front, 2), self._detector, *_by_symbol(self._frame), self._back)
+        else:
+            self.connect(self._detector, self._back)
+
+    def _change(self, **changes: Any) -> None:
+        settings = self._settings | changes
+        self._front._tune(checked_options(self._frame, self._antennas, **settings))
+        self._settings = settings
 
     def set_iterations(self, iterations: int | None) -> None:
-        self._detector.set_iterations(iterations)
+        self._change(iterations=iterations)
+        if self._detector:
+            self._detector.set_iterations(iterations)
 
     def set_alpha(self, alpha: float | None) -> None:
-        self._detector.set_alpha(alpha)
+        self._change(alpha=alpha)
+        if self._detector:
+            self._detector.set_alpha(alpha)
+
+    def set_detector(self, detector: str) -> None:
+        self._change(detector=detector)
+
+    def set_rounds(self, rounds: int | None) -> None:
+        self._change(rounds=rounds)
 
     def statistics(self) -> list[UserStatistics]:
         """One entry for each user."""
-        return self._decoder.statistics()
+        return statistics_of(self._back)
+
+    def misfits(self) -> list[Misfit]:
+        """The settings of the frame that would fit the signal better, if there are any."""
+        return _misfit.converted(self._front._misfits())
 
     def frames(self) -> int:
         return self._front.frames()
@@ -166,16 +164,80 @@ class receiver(gr.hier_block2):
         """Frames that the start or the end of the stream cut short."""
         return self._front.truncated_frames()
 
+    def gave_up(self) -> int:
+        """Vectors on which the search ran out of width, so that its answer may not be ML."""
+        return self._front._gave_up()
+
     def error(self) -> str:
-        """Why the detector ended the flowgraph; empty if it did not."""
-        return str(self._detector.error())
+        """Why the receiver ended the flowgraph; empty if it did not."""
+        return self._front.error() or (str(self._detector.error()) if self._detector else "")
 
     def using_fallback(self) -> bool:
-        return bool(self._detector.using_fallback())
+        return bool(self._detector and self._detector.using_fallback())
 
 
-def _decibels(power: float) -> float:
-    return 10 * math.log10(max(power, 1e-30))
+def checked_options(
+    frame: FrameFormat,
+    antennas: int,
+    *,
+    solver: str | None = None,
+    iterations: int | None = None,
+    alpha: float | None = None,
+    threads: int = 1,
+    detector: str = "search",
+    rounds: int | None = None,
+    device: str | None = None,
+    jed: bool = False,
+    soft: bool = False,
+    equalized: bool = False,
+) -> _ofdm.Options:
+    """Refuse what `receiver` would, without making anything or calling a device."""
+    layout = _layout.layout(frame, antennas)
+    kind = _layout.detector_named(detector)
+    if jed and (frame.users != 1 or soft):
+        raise ValueError("the JED receiver takes one user and has no soft output: turn jed off")
+    if device or jed:
+        if kind != _ofdm.Detector.search or equalized:
+            raise ValueError(
+                "JED and the FPGA offer neither the linear detector nor the equalized output: "
+                f"drop {'jed' if jed else 'the device'}"
+            )
+        solver = _solver(solver, device)
+        _kernel.validate(
+            _arguments.settings(frame.modulation, solver, iterations, alpha, threads),
+            task="jed" if jed else "mimo",
+            antennas=layout.antennas,
+            users=frame.users,
+            slots=frame.symbols + 1 if jed else None,
+            soft_output=bool(soft),
+            on_fpga=bool(device),
+        )
+        options = _layout.options(frame, _ofdm.Detector.elsewhere, rounds)
+    else:
+        options = _layout.options(frame, kind, rounds, solver, iterations, alpha, threads, soft)
+    _ofdm.check(layout, options)
+    return options
+
+
+def _solver(solver: str | None, device: str | None) -> str:
+    return solver or ("fixed" if device else "lowrank")
+
+
+def _detector_block(
+    frame: FrameFormat,
+    antennas: int,
+    device: str | None,
+    fallback: bool,
+    jed: bool,
+    tuning: dict[str, Any],
+) -> Any:
+    options = tuning | {"solver": _solver(tuning["solver"], device)}
+    if device:
+        options |= {"device": device, "fallback": fallback}
+    if not jed:
+        return detectors.mimo_detector_fpga(antennas, frame.users, frame.modulations[0], **options)
+    make: Any = detectors.jed_detector_fpga if device else detectors.jed_detector
+    return make(antennas, frame.symbols + 1, frame.modulation, pilot=1, **options)
 
 
 def _by_symbol(frame: FrameFormat) -> list[Any]:
@@ -183,38 +245,14 @@ def _by_symbol(frame: FrameFormat) -> list[Any]:
     count = frame.symbols * frame.data_carriers
     order = np.arange(count).reshape(frame.data_carriers, -1).T.ravel().tolist()
     return [
-        page_aligned(blocks.stream_to_vector(gr.sizeof_gr_complex, count)),
-        page_aligned(blocks.vector_map(gr.sizeof_gr_complex, [count], [[[0, i] for i in order]])),
+        _page_aligned(blocks.stream_to_vector(gr.sizeof_gr_complex, count)),
+        _page_aligned(blocks.vector_map(gr.sizeof_gr_complex, [count], [[[0, i] for i in order]])),
         blocks.vector_to_stream(gr.sizeof_gr_complex, count),
     ]
 
 
-def _smoothing(frame: FrameFormat, sounded: Any) -> Any:
-    """The Wiener filter [bins out][bins in] for paths anywhere within the prefix."""
-    carriers = _format.frequencies(frame)
-    turns = (carriers[:, None] - carriers) / frame.fft_size
-    correlation = np.sinc(turns * (frame.prefix + 1)) * np.exp(1j * np.pi * turns * frame.prefix)
-    # Denser constellations work at higher SNR, where the bias of smoothing matters more.
-    noise = {4: 1e-3, 6: 3e-4}.get(frame.bits, 3e-3) * np.eye(np.count_nonzero(sounded))
-    matrix = np.zeros_like(correlation)
-    matrix[sounded] = np.linalg.solve(
-        correlation[sounded][:, sounded] + noise, correlation[sounded]
-    )
-    return matrix.T
-
-
-def _layout(frame: FrameFormat, antennas: int) -> _ofdm.Layout:
-    _format._require("antennas", antennas, 1, 1024)
-    layout = _ofdm.Layout()
-    layout.antennas = antennas
-    for name in ("users", "fft_size", "prefix", "symbols", "idle", "bins", "data_carriers"):
-        setattr(layout, name, getattr(frame, name))
-    users = range(frame.users)
-    training = np.array([_format.training(frame, user) for user in users])
-    combs, comb_of_user = np.unique(training != 0, axis=0, return_inverse=True)
-    layout.comb = comb_of_user.ravel().tolist()
-    layout.slot = [user // frame.users_per_slot for user in users]
-    layout.training = training.ravel().tolist()
-    layout.smoothing = np.ravel([_smoothing(frame, comb) for comb in combs]).tolist()
-    layout.pilots = np.stack([_format.pilots(frame, user) for user in users], -1).ravel().tolist()
-    return layout
+def _page_aligned(block: Any) -> Any:
+    """Ask for the buffer that GNU Radio would round up to anyway, but with a warning."""
+    item_size = block.output_signature().sizeof_stream_item(0)
+    block.set_min_output_buffer(0, mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item_size))
+    return block

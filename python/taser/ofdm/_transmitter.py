@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-import math
-import mmap
 from typing import Any
 
 import numpy as np
@@ -51,13 +49,6 @@ def waveform(frame: FrameFormat, user: int, amplitude: float) -> _payload.Wavefo
         (scale * _format.pilots(frame, user)).ravel().tolist(),
         (scale * _preamble(frame, user)).tolist(),
     )
-
-
-def page_aligned(block: Any) -> Any:
-    """Ask for the buffer that GNU Radio would round up to anyway, but with a warning."""
-    item_size = block.output_signature().sizeof_stream_item(0)
-    block.set_min_output_buffer(0, mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item_size))
-    return block
 
 
 def _preamble(frame: FrameFormat, user: int) -> Any:

@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/acquire/frame_finder.h"
+
+namespace gr::taser::ofdm
+{
+namespace
+{
+
+//! Standard deviations by which the slots' contrast must exceed chance.
+constexpr float threshold = 6;
+//! The filter bank: each user is at most a quarter of a carrier spacing from one of its offsets.
+constexpr int bank_reach = 5;
+constexpr double bank_step = 0.5;
+
+extent step_for(const layout& format)
+{
+    return std::max<extent>(1, format.prefix / 4);
+}
+
+} // namespace
+
+frame_finder::frame_finder(const layout& format, interrupt_check check)
+    : d_format(format), d_data_slots(std::clamp<extent>(format.symbols / 2, 1, 4)),
+      d_window(format, window(), std::move(check))
+{
+}
+
+extent frame_finder::span(extent starts) const
+{
+    return lead() + starts + d_format.training_length() + d_data_slots * d_format.slot_length() +
+           d_format.fft_size + 1;
+}
+
+// All slots look alike and a user may be silent, so what fixes the alignment is the step in the
+// energy that does not repeat: it is noise throughout the slots, and every user's data after them.
+std::optional<frame_finder::candidate> frame_finder::judge(extent start)
+{
+    const extent length = d_format.slot_length();
+    const extent data = start + d_format.training_length();
+    float energy = 0;
+    float squares = 0;
+    float matched = 0;
+    for (extent n = start; n < data; n += length) {
+        const float own = d_window.at(n).energy;
+        energy += own;
+        squares += own * own;
+        matched += own * d_window.contrast(n);
+    }
+    const float white = d_window.white_scatter();
+    const float evidence = matched / std::sqrt(squares + 1e-30F);
+    if (!(evidence > threshold * white))
+        return {};
+
+    candidate found{start, 0, 0, matched / energy, 0, 1};
+    float noise = 0;
+    float strongest = 0;
+    for (extent n = start; n < data; n += length) {
+        const auto [own, repeated] = d_window.at(n);
+        const float contrast = std::clamp(d_window.contrast(n), 0.0F, 1.0F);
+        // Two users whose offsets differ match better than they repeat.
+        const float training = std::max(repeated, 0.8F * contrast * own);
+        noise += own / energy * std::max(own - training, 1e-3F * own);
+        strongest = std::max(strongest, contrast * own);
+        found.repeated += repeated / energy;
+        found.weakest = std::min(found.weakest, contrast);
+        found.score += contrast * contrast / (2 * white * white);
+    }
+    // A harmonic mean, so that a single slot without data counts heavily.
+    float count = 0;
+    float inverses = 0;
+    for (extent n = data; n < data + d_data_slots * length; n += length) {
+        if (n > data && n + length > d_window.valid())
+            break;
+        const auto [own, repeated] = d_window.at(n);
+        inverses += 1 / std::max(own - repeated, 1e-3F * own);
+        ++count;
+    }
+    const float after = count / inverses;
+    if (after - noise < 0.15F * strongest)
+        return {};
+    const bool beyond_doubt = found.contrast > 0.5F && after > 8 * noise;
+    if (!beyond_doubt && evidence < threshold * d_window.scatter(start - length, data))
+        return {};
+
+    const float step = std::log(after / noise);
+    const auto slots = float(d_format.slots());
+    const auto most = float(d_data_slots);
+    found.score += d_window.freedom() * slots * most / (slots + most) * step * step / (2 + step);
+    return found;
+}
+
+std::optional<frame_finder::candidate> frame_finder::scan(double offset, extent starts,
+                                                          extent ahead)
+{
+    d_window.match(offset);
+    const extent last = d_window.places() - d_format.training_length() -
+                        (d_data_slots - 1) * d_format.slot_length();
+    std::optional<candidate> best;
+    extent end = lead() + starts;
+    for (extent start = lead(); start < std::min(end, last); start += step_for(d_format)) {
+        const std::optional<candidate> found = judge(start);
+        if (found && !best)
+            end = ahead > 0 ? start + ahead : end;
+        if (found && (!best || found->score > best->score))
+            best = found;
+    }
+    note_training(best ? best->start + d_format.training_length() : d_window.places());
+    if (best) {
+        best->start = centre_paths(best->start);
+        best->offset = offset;
+    }
+    return best;
+}
+
+void frame_finder::note_training(extent end)
+{
+    float clearest = 0;
+    for (extent n = lead(); n < end; n += step_for(d_format)) {
+        const auto [energy, repeated] = d_window.at(n);
+        const float contrast = d_window.contrast(n);
+        if (contrast > 0.5F && repeated > 0.7F * energy && contrast * repeated > clearest) {
+            clearest = contrast * repeated;
+            d_training = n;
+        }
+    }
+}
+
+// Training repeats whatever its offset, so without repetition the bank can be spared.
+bool frame_finder::anything_repeats(extent starts) const
+{
+    const auto slots = float(d_format.slots());
+    const float limit = (slots + 3 * std::sqrt(slots) + 2) / d_window.freedom();
+    const extent end =
+        std::min(lead() + starts + look_ahead(), d_window.places() - d_format.training_length());
+    for (extent start = lead(); start < end; start += step_for(d_format)) {
+        float sum = 0;
+        for (extent slot = 0; slot < d_format.slots(); ++slot) {
+            const auto [energy, repeated] = d_window.at(start + slot * d_format.slot_length());
+            sum += (repeated / energy) * (repeated / energy);
+        }
+        if (sum > limit)
+            return true;
+    }
+    return false;
+}
+
+// A path costs by its distance outside the prefix, and a little by that from the prefix's middle.
+extent frame_finder::centre_paths(extent start) const
+{
+    const extent prefix = d_format.prefix;
+    const extent reach = prefix / 2 + 1;
+    std::vector<float> power(prefix + 2 * reach + 1);
+    for (extent slot = 0; slot < d_format.slots(); ++slot) {
+        const extent first = start + slot * d_format.slot_length() + 2 * prefix - reach;
+        for (extent i = 0; i < length_of(power); ++i)
+            power[i] += d_window.path(first + i) + d_window.path(first + i + d_format.fft_size);
+    }
+    std::vector<float> sorted = power;
+    std::sort(sorted.begin(), sorted.end());
+    const float noise = sorted[sorted.size() / 4];
+    const float sidelobes = noise + 0.06F * (sorted.back() - noise) + 2 * (noise - sorted[0]);
+    const float floor = std::min(sidelobes, (noise + sorted.back()) / 2);
+
+    extent best = 0;
+    float least = INFINITY;
+    for (extent shift = -prefix; shift <= prefix; ++shift) {
+        float cost = 0;
+        for (extent i = 0; i < length_of(power); ++i) {
+            const float distance = std::abs(float(i - reach - shift) - float(prefix) / 2);
+            const float outside = std::max(0.0F, distance - float(prefix) / 2);
+            cost += std::max(0.0F, power[i] - floor) *
+                    (outside + 0.05F * distance * distance / float(prefix));
+        }
+        if (cost < least) {
+            least = cost;
+            best = shift;
+        }
+    }
+    return start + best;
+}
+
+frame_finder::result frame_finder::confirm(const streams& samples, double expected_offset)
+{
+    d_training.reset();
+    d_window.load(samples, short_window(), short_window());
+    const std::optional<candidate> found = scan(expected_offset, 4 * d_format.prefix, 0);
+    if (!found || found->weakest < 0.5F || found->repeated < 0.9F)
+        return {};
+    return {found->start, found->offset, d_training};
+}
+
+frame_finder::result frame_finder::search(const streams& samples, extent valid, extent starts,
+                                          double expected_offset)
+{
+    std::optional<candidate> best;
+    const auto try_offset = [&](double offset) {
+        const std::optional<candidate> found = scan(offset, starts, look_ahead());
+        if (found && (!best || found->start < best->start - look_ahead() ||
+                      (found->start < best->start + look_ahead() && found->score > best->score)))
+            best = found;
+        return found;
+    };
+    const auto try_offsets = [&] {
+        const std::optional<candidate> found = try_offset(expected_offset);
+        const bool explained = found && found->contrast > 0.75F * found->repeated;
+        if (!explained && anything_repeats(starts))
+            for (int i = -bank_reach; i <= bank_reach; ++i)
+                try_offset(i * bank_step);
+    };
+
+    d_training.reset();
+    d_window.load(samples, valid, window());
+    try_offsets();
+    if (!(best && best->contrast > 0.6F) && d_window.whiten())
+        try_offsets();
+    if (!best)
+        return {{}, 0, d_training};
+    return {best->start, best->offset, d_training};
+}
+
+} // namespace gr::taser::ofdm

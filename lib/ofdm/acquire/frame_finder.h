@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/acquire/search_window.h"
+
+#include <optional>
+
+namespace gr::taser::ofdm
+{
+
+//! Finds a frame's start and, to within about half a carrier spacing, its frequency offset.
+class frame_finder
+{
+public:
+    struct result {
+        //! Such that the frame's paths are 0 to `prefix` late.
+        std::optional<extent> start;
+        double offset = 0;
+        //! The clearest training slot, whether or not it is part of a frame of this format.
+        std::optional<extent> training;
+    };
+
+    frame_finder(const layout& format, interrupt_check check);
+
+    //! Searches read this many samples before the first start that they try.
+    extent lead() const { return d_format.fft_size; }
+    //! The starts that one search() tries.
+    extent hop() const { return 2 * d_format.training_length() + 8 * d_format.slot_length(); }
+    //! The samples that search() reads, and confirm(), the lead included.
+    extent window() const { return span(hop() + look_ahead()); }
+    extent short_window() const { return span(4 * d_format.prefix); }
+
+    //! The first frame, if it begins within about \p starts samples after the lead.
+    result search(const streams& samples, extent valid, extent starts, double expected_offset);
+    //! A cheap search for a clean frame of all users, within four prefixes after the lead.
+    result confirm(const streams& samples, double expected_offset);
+
+private:
+    struct candidate {
+        extent start = 0;
+        double offset = 0;
+        float score = 0;
+        float contrast = 0; //!< Of the slots, weighted by their energy.
+        float repeated = 0; //!< Likewise the share of energy that repeats.
+        float weakest = 0;  //!< The least contrast of any slot.
+    };
+
+    extent look_ahead() const { return d_format.training_length() + d_format.fft_size; }
+    extent span(extent starts) const;
+    std::optional<candidate> judge(extent start);
+    std::optional<candidate> scan(double offset, extent starts, extent ahead);
+    void note_training(extent end);
+    bool anything_repeats(extent starts) const;
+    extent centre_paths(extent start) const;
+
+    const layout& d_format;
+    extent d_data_slots; //!< The slots' worth of data that show where training ends.
+    search_window d_window;
+    std::optional<extent> d_training;
+};
+
+} // namespace gr::taser::ofdm

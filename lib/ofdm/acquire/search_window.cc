@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/acquire/search_window.h"
+
+#include "ofdm/acquire/cleaning.h"
+#include "ofdm/math/matrices.h"
+#include "ofdm/math/vectors.h"
+
+#include <random>
+
+namespace gr::taser::ofdm
+{
+namespace
+{
+
+//! A direction that stands out less does not hide a frame.
+constexpr float depth_worth_whitening = 4;
+//! The decoy also covers where any offset in the bank could move the band.
+constexpr extent decoy_margin = 3;
+
+extent excerpt_length(const layout& format)
+{
+    return std::max<extent>(512, 8 * std::min<extent>(format.antennas, 128));
+}
+
+} // namespace
+
+search_window::search_window(const layout& format, extent longest, interrupt_check check)
+    : d_format(format), d_check(std::move(check)),
+      d_combs(std::min(format.users_per_slot, format.users)), d_block(8 * padded(format.fft_size)),
+      d_hop(d_block - padded(format.fft_size)), d_forward(d_block, fourier::forward),
+      d_inverse(d_block, fourier::inverse), d_whitening(format.antennas),
+      d_samples(format.antennas, longest + d_block),
+      d_spectra(format.antennas, longest / d_hop + 1, d_block),
+      d_excerpt(format.antennas, excerpt_length(format)), d_scratch(2, d_block),
+      d_sums(2, longest + d_block), d_filters(filters_for(0, false)), d_decoys(filters_for(0, true))
+{
+}
+
+table search_window::filters_for(double offset, bool decoy)
+{
+    const layout& f = d_format;
+    table filters(d_combs, d_block);
+    table wave(2, d_block);
+    std::minstd_rand random;
+    for (extent comb = 0; comb < d_combs; ++comb) {
+        wave.clear();
+        const auto add_carrier = [&](extent frequency, sample value) {
+            fill_ramp(value, (double(frequency) + offset) / double(f.fft_size), wave.row(1),
+                      f.fft_size);
+            add_scaled(wave.row(1), 1, wave.row(0), f.fft_size);
+        };
+        const extent highest = f.frequencies.back() + decoy_margin;
+        for (extent k = f.frequencies[0] - decoy_margin + comb; decoy && k <= highest; k += d_combs)
+            add_carrier(k, phasor(double(random() % 1024) / 1024) * std::sqrt(float(d_combs)));
+        for (extent k = 0; !decoy && k < f.carriers(); ++k)
+            add_carrier(f.frequencies[k], f.trained(comb, k));
+        d_forward(wave.row(0), filters.row(comb));
+        const double norm = std::sqrt(double(f.fft_size * f.carriers())) * double(d_block);
+        scale(filters.row(comb), float(1 / norm), filters.row(comb), d_block);
+    }
+    return filters;
+}
+
+void search_window::load(const streams& samples, extent valid, extent length)
+{
+    d_valid = valid;
+    d_length = length;
+    d_live = 0;
+    for (extent b = 0; b < d_format.antennas; ++b) {
+        sample* x = d_samples.row(b);
+        const float power = clean(samples[b], valid, d_format.carriers(), x, d_blanked);
+        scale(x, power > 0 ? 1 / std::sqrt(power) : 0, x, valid);
+        std::fill(x + valid, x + length + d_block, sample{});
+        d_live += power > 0 ? 1 : 0;
+    }
+    analyse();
+}
+
+bool search_window::whiten()
+{
+    const extent antennas = d_format.antennas;
+    const extent count = d_excerpt.width();
+    for (extent b = 0; b < antennas; ++b)
+        for (extent n = 0; n < count; ++n)
+            d_excerpt.row(b)[n] = d_samples.row(b)[n * d_valid / count];
+    d_whitening.add_columns(d_excerpt[0], count);
+    d_whitening.fit(double(std::min(count, d_valid)), 1e-5F);
+    if (d_whitening.depth() < depth_worth_whitening)
+        return false;
+    for (extent first = 0; first < d_valid; first += count) {
+        d_check();
+        const extent part = std::min(count, d_valid - first);
+        multiply(plain(d_whitening.matrix()), d_samples[0].from(first), d_excerpt[0],
+                 {antennas, antennas, part});
+        for (extent b = 0; b < antennas; ++b)
+            std::copy_n(d_excerpt.row(b), part, d_samples.row(b) + first);
+    }
+    analyse();
+    return true;
+}
+
+void search_window::analyse()
+{
+    const extent size = d_format.fft_size;
+    const extent prefix = d_format.prefix;
+    sample* squares = d_sums.row(0);
+    sample* lagged = d_sums.row(1);
+    std::fill_n(squares, d_length, sample{});
+    std::fill_n(lagged, d_length, sample{});
+    for (extent b = 0; b < d_format.antennas; ++b) {
+        d_check();
+        const sample* x = d_samples.row(b);
+        add_squares(x, squares, padded(d_length));
+        add_conjugate_product(x + size, x, lagged, padded(d_length));
+        for (extent block = 0; block * d_hop < d_length - size; ++block)
+            d_forward(x + block * d_hop, d_spectra[b][block]);
+    }
+    d_energy.resize(d_length + 1);
+    d_lagged.resize(d_length + 1);
+    double energy = 0;
+    std::complex<double> repeated;
+    for (extent n = 0; n < d_length; ++n) {
+        d_energy[n + 1] = energy += squares[n].real() + squares[n].imag();
+        d_lagged[n + 1] = repeated += lagged[n];
+    }
+
+    // Without a floor, rounding errors would match in digital silence.
+    const auto floor = float(1e-6 * energy * double(size) / double(d_length)) + 1e-20F;
+    d_per_energy.resize(d_length - size);
+    for (extent n = 0; n < d_length - size; ++n)
+        d_per_energy[n] = 1 / (float(d_energy[n + size] - d_energy[n]) + floor);
+    d_slots.resize(d_length - d_format.slot_length() - size);
+    for (extent n = 0; n < places(); ++n) {
+        const extent first = n + prefix;
+        const extent end = first + prefix + size;
+        const double both =
+            d_energy[end] - d_energy[first] + d_energy[end + size] - d_energy[first + size];
+        d_slots[n] = {float(both / 2) + floor,
+                      std::sqrt(std::norm(sample(d_lagged[end] - d_lagged[first])))};
+    }
+    d_decoy_squares.clear();
+}
+
+// The mean over all delays is what any signal of the same spectrum would give within the prefix.
+void search_window::run_filters(const table& filters, std::vector<double>& sums,
+                                std::vector<float>& contrast)
+{
+    const extent size = d_format.fft_size;
+    const extent count = d_length - size;
+    sample* squares = d_sums.row(0);
+    std::fill_n(squares, count + d_hop, sample{});
+    for (extent b = 0; b < d_format.antennas; ++b) {
+        d_check();
+        for (extent block = 0; block * d_hop < count; ++block)
+            for (extent comb = 0; comb < d_combs; ++comb) {
+                conjugate_product(d_spectra[b][block], filters.row(comb), d_scratch.row(0),
+                                  d_block);
+                d_inverse(d_scratch.row(0), d_scratch.row(1));
+                add_squares(d_scratch.row(1), squares + block * d_hop, d_hop);
+            }
+    }
+    sums.assign(count + 1, 0);
+    double sum = 0;
+    for (extent n = 0; n < count; ++n)
+        sums[n + 1] = sum += (squares[n].real() + squares[n].imag()) * d_per_energy[n];
+
+    const extent delays = d_format.prefix + 1;
+    const extent period = size / d_combs;
+    const extent before = (period - delays) / 2;
+    const double chance = double(delays) / double(period);
+    const double full = double(size) / double(d_format.carriers()) * (1 - chance);
+    const auto excess = [&](extent n) {
+        return sums[n + delays] - sums[n] - chance * (sums[n - before + period] - sums[n - before]);
+    };
+    contrast.assign(places(), 0);
+    for (extent n = before; n < places(); ++n) {
+        const extent first = n + 2 * d_format.prefix;
+        contrast[n] = float((excess(first) + excess(first + size)) * (0.5 / full));
+    }
+}
+
+void search_window::match(double offset)
+{
+    // So small a change would not show.
+    if (std::abs(offset - d_offset) > 0.05) {
+        d_filters = filters_for(offset, false);
+        d_offset = offset;
+    }
+    run_filters(d_filters, d_matched, d_contrast);
+}
+
+float search_window::freedom() const
+{
+    return float(d_format.symbol_length() * std::max<extent>(1, d_live));
+}
+
+float search_window::white_scatter() const
+{
+    const auto size = float(d_format.fft_size);
+    const auto delays = float((d_format.prefix + 1) * d_combs);
+    const float independent = delays * float(d_format.carriers()) / size;
+    return std::sqrt(independent / (1 - delays / size) / float(2 * std::max<extent>(1, d_live))) /
+           size;
+}
+
+float search_window::scatter(extent first, extent end)
+{
+    if (d_decoy_squares.empty()) {
+        run_filters(d_decoys, d_decoy_squares, d_decoy_contrast);
+        d_decoy_squares.assign(places() + 1, 0);
+        for (extent n = 0; n < places(); ++n)
+            d_decoy_squares[n + 1] = d_decoy_squares[n] + std::pow(d_decoy_contrast[n], 2);
+    }
+    first = std::max<extent>(0, first);
+    end = std::min(places(), end);
+    const double near = (d_decoy_squares[end] - d_decoy_squares[first]) / double(end - first);
+    const double anywhere = d_decoy_squares.back() / double(places());
+    return std::max(white_scatter(), float(std::sqrt(std::max(near, anywhere))));
+}
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/layout.h"
+#include "ofdm/math/fourier.h"
+#include "ofdm/math/whitening.h"
+
+#include <gnuradio/taser/kernel.h>
+
+namespace gr::taser::ofdm
+{
+
+/*!
+ * A stretch of all antennas' samples, and for each place in it how much a slot that began there
+ * would look like training. No gain or DC offset of an antenna matters.
+ */
+class search_window
+{
+public:
+    search_window(const layout& format, extent longest, interrupt_check check);
+
+    //! Takes \p valid samples, then zeros up to \p length.
+    void load(const streams& samples, extent valid, extent length);
+    //! Turns down the directions that dominate. Fails if none does.
+    bool whiten();
+    //! Runs the filters for training that is \p offset carrier spacings high.
+    void match(double offset);
+
+    extent valid() const { return d_valid; }
+    //! The places for which the slots' figures exist.
+    extent places() const { return length_of(d_slots); }
+
+    struct slot {
+        float energy;
+        float repeated; //!< The part of the energy that comes again one FFT length later.
+    };
+    slot at(extent place) const { return d_slots[place]; }
+    //! The share of a slot's energy that match() found at delays within the prefix, beyond chance.
+    float contrast(extent place) const { return d_contrast[place]; }
+    //! The share of a symbol's energy that match() found on one path.
+    float path(extent place) const { return float(d_matched[place + 1] - d_matched[place]); }
+
+    //! The independent products in a slot's `repeated`.
+    float freedom() const;
+    //! The standard deviation of contrast() in white noise.
+    float white_scatter() const;
+    //! The same in these very samples, from filters for training that nobody sends.
+    float scatter(extent first, extent end);
+
+private:
+    table filters_for(double offset, bool decoy);
+    void analyse();
+    void run_filters(const table& filters, std::vector<double>& sums, std::vector<float>& contrast);
+
+    const layout& d_format;
+    interrupt_check d_check;
+    extent d_combs;
+    extent d_block;
+    extent d_hop;
+    fourier d_forward, d_inverse;
+    whitening d_whitening;
+    table d_samples, d_spectra, d_excerpt, d_scratch, d_sums;
+    table d_filters, d_decoys;
+    double d_offset = 0;
+    extent d_valid = 0;
+    extent d_length = 0;
+    extent d_live = 0;
+    std::vector<extent> d_blanked;
+    std::vector<slot> d_slots;
+    std::vector<float> d_per_energy, d_contrast, d_decoy_contrast;
+    // Running sums.
+    std::vector<double> d_energy, d_matched, d_decoy_squares;
+    std::vector<std::complex<double>> d_lagged;
+};
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/acquire/slot_census.h"
+
+#include "ofdm/math/vectors.h"
+
+namespace gr::taser::ofdm
+{
+namespace
+{
+
+constexpr extent most_silent_in_a_row = 4;
+
+struct content {
+    float energy = 0;
+    float repeated = 0;
+};
+
+content content_of(const layout& format, const streams& samples, extent place)
+{
+    const extent count = format.symbol_length();
+    float energy = 0;
+    sample repeated;
+    for (const sample* antenna : samples) {
+        const sample* x = antenna + place + format.prefix;
+        const moments first = moments_of(x, count);
+        const moments second = moments_of(x + format.fft_size, count);
+        if (!std::isfinite(first.energy + second.energy))
+            continue;
+        const float offsets = (std::norm(first.sum) + std::norm(second.sum)) / float(count);
+        energy += (first.energy + second.energy - offsets) / 2;
+        repeated +=
+            dot(x + format.fft_size, x, count) - second.sum * std::conj(first.sum) / float(count);
+    }
+    return {energy, std::abs(repeated)};
+}
+
+} // namespace
+
+std::optional<extent> count_slots(const layout& format, const streams& samples, extent count,
+                                  extent place)
+{
+    const extent length = format.slot_length();
+    if (place + length > count)
+        return {};
+    const float reference = content_of(format, samples, place).energy;
+    const auto is_data = [&](content slot) {
+        return slot.repeated < 0.5F * slot.energy && slot.energy > 0.5F * reference;
+    };
+
+    extent data = place + length;
+    while (data + length <= count && !is_data(content_of(format, samples, data)))
+        data += length;
+    if (data + length > count)
+        return {};
+    extent first = place;
+    for (extent n = place - length; first - n <= (most_silent_in_a_row + 1) * length; n -= length) {
+        if (n < 0)
+            return {};
+        const content slot = content_of(format, samples, n);
+        if (is_data(slot))
+            break;
+        if (slot.repeated > 0.5F * slot.energy && slot.energy > 1e-4F * reference)
+            first = n;
+    }
+    return (data - first) / length;
+}
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "block_failure.h"
+#include "buffer_sizes.h"
+#include "ofdm/acquire/stream_clock.h"
+#include "ofdm/frame_receiver.h"
+
+#include <chrono>
+#include <functional>
+#include <mutex>
+
+namespace gr::taser::ofdm
+{
+
+struct stream_options {
+    std::optional<double> sample_rate;
+    bool keep_partial = false;
+    bool quiet = false; //!< Leaves it to the caller to tell of misfits.
+};
+
+/*!
+ * A frame_receiver on one stream for each antenna. A subclass says what the outputs hold.
+ * docs/testbed.md describes the tags.
+ */
+class frame_block : public gr::block
+{
+public:
+    // Any thread may call these.
+    const frame_counts& counts() const { return d_stream.counts(); }
+    std::uint64_t gave_up() const { return d_gave_up; }
+    std::vector<misfit> misfits() const;
+    std::string error() const;
+    //! As frame_receiver::tune(), from the next frame on.
+    void tune(const receiver_options& options);
+
+    bool check_topology(int inputs, int outputs) override;
+    bool start() override;
+    bool stop() override;
+    void forecast(int room, gr_vector_int& required) override;
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override;
+
+protected:
+    struct output {
+        extent item_bytes;
+        extent frame_items;
+        //! Writes \p count of the current frame's items, from \p first on.
+        std::function<void(extent first, extent count, void* out)> write;
+    };
+
+    frame_block(const std::string& name, layout format, const receiver_options& options,
+                const stream_options& stream);
+    //! For the subclass's constructor. Output 0 gets all of a frame's tags.
+    void set_outputs(std::vector<output> outputs, int least_connected);
+    //! Called for each frame, with its tags in a dictionary.
+    virtual void on_frame(const pmt::pmt_t& /*tags*/) {}
+
+    const layout d_format;
+    frame_receiver d_receiver;
+    taser::detail::output_buffers d_buffers;
+
+private:
+    bool input_ended() const;
+    bool has_paused() const;
+    extent take(streams& samples, extent available);
+    bool next_frame();
+    bool emit(gr_vector_void_star& outputs, std::vector<extent>& rooms);
+    void warn_of_misfits();
+    int run(extent available, streams samples, gr_vector_void_star& outputs);
+
+    frame_stream d_stream;
+    stream_clock d_clock;
+    bool d_clock_expired = false; //!< It still dates the frames from before a gap.
+    std::vector<output> d_outputs;
+    std::vector<extent> d_unsent; //!< By connected output: the current frame's items.
+    pmt::pmt_t d_tags;
+    bool d_busy = false;
+    bool d_closed = false;
+    //! When samples last came, unless the pause since has been dealt with.
+    std::optional<std::chrono::steady_clock::time_point> d_last_input;
+    bool d_may_warn;
+    std::uint64_t d_next_misfit_check = 4;
+    std::atomic<std::uint64_t> d_gave_up{0};
+
+    mutable std::mutex d_mutex; //!< Guards the rest, and is never held for long.
+    std::optional<receiver_options> d_tuning;
+    taser::detail::block_failure d_failure;
+};
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/blocks/packet_decoder.h"
+
+namespace gr::taser::ofdm
+{
+namespace
+{
+
+enum input_port : std::uint8_t { symbol_input, y_input, channel_input };
+constexpr int symbol_port = 0;
+constexpr int first_display_port = 1;
+
+int bytes(extent count, std::size_t each = sizeof(sample))
+{
+    return static_cast<int>(count * each);
+}
+
+gr::io_signature::sptr outputs_of(const layout& format)
+{
+    std::vector<int> sizes{bytes(format.users)};
+    for (const auto display : {reporter::snr, reporter::error_rate, reporter::gain})
+        sizes.push_back(bytes(reporter::width(format, display), sizeof(float)));
+    return gr::io_signature::makev(0, static_cast<int>(sizes.size()), sizes);
+}
+
+} // namespace
+
+packet_decoder::packet_decoder(layout format, bool frequency_order)
+    : gr::block("ofdm_packet_decoder",
+                gr::io_signature::makev(3, 3,
+                                        {bytes(format.users), bytes(format.antennas),
+                                         bytes(format.antennas * format.users)}),
+                outputs_of(format)),
+      d_format(std::move(format)), d_assembler(d_format),
+      d_reporter(*this, d_format, frequency_order), d_frame_tags(pmt::make_dict())
+{
+    set_tag_propagation_policy(TPP_DONT);
+    // A call takes no more vectors than the smallest output has room for items.
+    for (int port = 0; port < first_display_port + reporter::displays; ++port)
+        d_buffers.request(*this, port, d_format.vectors(), std::size_t{2} << 20);
+}
+
+bool packet_decoder::start()
+{
+    if (detail() && nitems_read(symbol_input) == 0)
+        d_assembler.next_frame();
+    return true;
+}
+
+void packet_decoder::forecast(int /*room*/, gr_vector_int& required)
+{
+    std::fill(required.begin(), required.end(), 1);
+}
+
+int packet_decoder::general_work(int room, gr_vector_int& available,
+                                 gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
+{
+    const int count = std::min({room, *std::min_element(available.begin(), available.end()),
+                                static_cast<int>(d_assembler.missing())});
+    const auto* symbols = static_cast<const sample*>(inputs[symbol_input]);
+    d_assembler.add(symbols, static_cast<const sample*>(inputs[y_input]),
+                    static_cast<const sample*>(inputs[channel_input]), count);
+    take_tags(count, !outputs.empty());
+    if (!outputs.empty()) {
+        std::copy_n(symbols, count * d_format.users, static_cast<sample*>(outputs[symbol_port]));
+        produce(symbol_port, count);
+    }
+    if (d_assembler.missing() == 0)
+        finish_frame(outputs);
+    consume_each(count);
+    return WORK_CALLED_PRODUCE;
+}
+
+void packet_decoder::take_tags(int count, bool forward)
+{
+    std::vector<gr::tag_t> tags;
+    get_tags_in_window(tags, y_input, 0, count);
+    for (const gr::tag_t& tag : tags) {
+        d_frame_tags = pmt::dict_add(d_frame_tags, tag.key, tag.value);
+        if (forward)
+            add_item_tag(symbol_port, tag);
+    }
+}
+
+float packet_decoder::tagged(const char* key, extent user) const
+{
+    const pmt::pmt_t values = pmt::dict_ref(d_frame_tags, pmt::mp(key), pmt::PMT_NIL);
+    const bool present =
+        pmt::is_f32vector(values) && user < static_cast<extent>(pmt::length(values));
+    return present ? pmt::f32vector_ref(values, user) : NAN;
+}
+
+void packet_decoder::finish_frame(gr_vector_void_star& outputs)
+{
+    frame_report& report = d_assembler.finish();
+    for (extent u = 0; u < d_format.users; ++u) {
+        report.users[u].snr = tagged("snr", u);
+        report.users[u].offset = tagged("carrier_offset", u);
+    }
+    d_reporter.publish(report, d_frame_tags);
+    for (int port = first_display_port; port < length_of(outputs); ++port) {
+        d_reporter.write(static_cast<reporter::display>(port - first_display_port), report,
+                         static_cast<float*>(outputs[port]));
+        produce(port, 1);
+    }
+    d_assembler.next_frame();
+}
+
+} // namespace gr::taser::ofdm

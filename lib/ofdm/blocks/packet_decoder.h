@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "buffer_sizes.h"
+#include "ofdm/blocks/reporter.h"
+#include "ofdm/decode/packet_assembler.h"
+
+namespace gr::taser::ofdm
+{
+
+/*!
+ * Inputs: the detected symbols, and the front end's y and H. Outputs: the symbols with the tags of
+ * y and, once a frame, the users' SNRs, packet error rates and channel gains.
+ */
+class packet_decoder : public gr::block
+{
+public:
+    packet_decoder(layout format, bool frequency_order);
+
+    std::vector<user_totals> totals() const { return d_reporter.totals(); }
+
+    bool check_topology(int /*inputs*/, int /*outputs*/) override { return d_buffers.renew(*this); }
+    bool start() override;
+    void forecast(int room, gr_vector_int& required) override;
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override;
+
+private:
+    void take_tags(int count, bool forward);
+    float tagged(const char* key, extent user) const;
+    void finish_frame(gr_vector_void_star& outputs);
+
+    const layout d_format;
+    packet_assembler d_assembler;
+    reporter d_reporter;
+    taser::detail::output_buffers d_buffers;
+    pmt::pmt_t d_frame_tags;
+};
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/detect/decisions.h"
+#include "ofdm/detect/equalizer.h"
+
+namespace gr::taser::ofdm
+{
+
+//! \p options with the format's modulations.
+settings kernel_settings(const layout& format, settings options);
+
+//! Hands single vectors to the kernel's detector, whose decisions replace the equalizer's.
+class searcher
+{
+public:
+    searcher(const layout& format, settings options, interrupt_check check);
+
+    mimo_kernel& kernel() { return d_kernel; }
+
+    //! The share of the vectors that search_doubtful() would take.
+    float doubtful_share(const frame_state& state, const equalizer& linear) const;
+    //! Takes the vectors that linear MMSE left in doubt, without the users who are decoded.
+    void search_doubtful(const frame_state& state, const observation& seen, const equalizer& linear,
+                         decisions& out);
+    void search_all(const frame_state& state, const observation& seen, decisions& out);
+    //! The vectors of the last search on which the kernel gave up.
+    std::size_t given_up() const { return d_given_up; }
+
+private:
+    template <class Wanted>
+    void search(const frame_state& state, const observation& seen, decisions& out, Wanted wanted);
+    void add(const frame_state& state, const observation& seen, extent data_carrier, extent symbol);
+    void finish_batch(const frame_state& state, decisions& out);
+
+    const layout& d_format;
+    mimo_kernel d_kernel;
+    extent d_batch_size;
+    std::vector<extent> d_places; //!< In the outputs' order.
+    std::vector<sample> d_y, d_channels, d_symbols, d_own_symbols;
+    std::vector<float> d_noise, d_llrs;
+    std::vector<std::uint8_t> d_labels;
+    std::size_t d_given_up = 0;
+};
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/estimate/demodulator.h"
+
+#include "ofdm/acquire/cleaning.h"
+#include "ofdm/math/matrices.h"
+#include "ofdm/math/vectors.h"
+
+namespace gr::taser::ofdm
+{
+namespace
+{
+
+//! Longer runs of blanked samples cannot be restored, so they are not worth a list.
+constexpr extent most_blanks = 64;
+
+} // namespace
+
+demodulator::demodulator(const layout& format)
+    : d_format(format), d_sounder(format),
+      d_fft(fourier::to_columns(format.fft_size, format.symbols, format.symbol_length())),
+      d_samples(format.antennas, format.frame_length()),
+      d_ramp(1, format.frame_length() - format.window_start(0)), d_turned(d_ramp),
+      d_spectrum(format.fft_size, format.symbols), d_vectors(format.antennas, format.symbols)
+{
+}
+
+//! Returns the mean power of the live antennas.
+float demodulator::clean_antennas(const found_frame& frame, frame_state& state)
+{
+    const layout& f = d_format;
+    state.symbols = (frame.valid + 1 - f.training_length()) / f.symbol_length();
+    const extent whole =
+        std::min(frame.valid, f.training_length() + state.symbols * f.symbol_length());
+    state.live = 0;
+    state.blanks.clear();
+    double total = 0;
+    for (extent b = 0; b < f.antennas; ++b) {
+        sample* x = d_samples.row(b);
+        const float power = clean(frame.samples[b], whole, f.carriers(), x, d_blanked);
+        std::fill(x + (power > 0 ? whole : 0), x + f.frame_length(), sample{});
+        state.live += power > 0 ? 1 : 0;
+        total += power;
+        if (length_of(d_blanked) <= most_blanks)
+            for (const extent place : d_blanked)
+                state.blanks.push_back({b, place});
+    }
+    return float(total / double(std::max<extent>(1, state.live)));
+}
+
+void demodulator::transform_data(frame_state& state)
+{
+    const layout& f = d_format;
+    const extent first = f.window_start(0);
+    const extent count = f.frame_length() - first;
+    const double turns = -state.offset / double(f.fft_size);
+    const float gain = 1 / (state.unit * std::sqrt(float(f.fft_size)));
+    fill_ramp(gain * phasor(turns * double(first)), turns, d_ramp.row(0), count);
+    for (extent b = 0; b < f.antennas; ++b) {
+        state.check_interrupt();
+        product(d_samples.row(b) + first, d_ramp.row(0), d_turned.row(0), count);
+        d_fft(d_turned.row(0), d_spectrum.row(0));
+        for (extent k = 0; k < f.carriers(); ++k)
+            std::copy_n(d_spectrum.row(f.bin(k)), d_spectrum.width(), state.y[k][b]);
+    }
+    const whitening* whitener = d_sounder.whitener();
+    for (extent k = 0; whitener && k < f.carriers(); ++k) {
+        state.check_interrupt();
+        std::copy_n(state.y[k][0], d_vectors.size(), d_vectors.row(0));
+        multiply(plain(whitener->matrix()), d_vectors[0], state.y[k],
+                 {f.antennas, f.antennas, f.symbols});
+    }
+}
+
+bool demodulator::run(const found_frame& frame, frame_state& state)
+{
+    const float power = clean_antennas(frame, state);
+    if (state.live == 0 || !d_sounder.run(d_samples[0], power, frame.offset, state))
+        return false;
+    transform_data(state);
+    return true;
+}
+
+} // namespace gr::taser::ofdm

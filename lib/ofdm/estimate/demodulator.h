@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/acquire/frame_stream.h"
+#include "ofdm/estimate/sounder.h"
+
+namespace gr::taser::ofdm
+{
+
+//! From a frame's samples to its received vectors, and the channels that its training shows.
+class demodulator
+{
+public:
+    explicit demodulator(const layout& format);
+
+    //! Fails if no user is heard.
+    bool run(const found_frame& frame, frame_state& state);
+
+    const sounder& training() const { return d_sounder; }
+
+private:
+    float clean_antennas(const found_frame& frame, frame_state& state);
+    void transform_data(frame_state& state);
+
+    const layout& d_format;
+    sounder d_sounder;
+    fourier d_fft;
+    table d_samples, d_ramp, d_turned, d_spectrum, d_vectors;
+    std::vector<extent> d_blanked;
+};
+
+} // namespace gr::taser::ofdm

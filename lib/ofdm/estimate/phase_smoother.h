@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/math/table.h"
+
+#include <vector>
+
+namespace gr::taser::ofdm
+{
+
+//! An oscillator's phase as the symbols show it, in turns, at times counted from its training.
+struct phase_evidence {
+    std::vector<double> times, phases, variances;
+    double start_variance = 0; //!< Of the phase at time 0, which is 0.
+    double rate = 0;           //!< Known beforehand, in turns per unit of time.
+    double rate_variance = 0;
+};
+
+/*!
+ * Replaces the phases by a steady rate plus a random walk, whose size is the likeliest of several,
+ * and returns the rate.
+ */
+double smooth_phases(phase_evidence& evidence);
+
+} // namespace gr::taser::ofdm

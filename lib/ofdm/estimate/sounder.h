@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/estimate/delay_smoother.h"
+#include "ofdm/estimate/slot_fit.h"
+#include "ofdm/frame_state.h"
+#include "ofdm/math/whitening.h"
+
+namespace gr::taser::ofdm
+{
+
+//! From the training: the noise's covariance, who is there, and their offsets and channels.
+class sounder
+{
+public:
+    explicit sounder(const layout& format);
+
+    /*!
+     * Reads samples[antennas][frame], whose mean power is \p power, and starts \p state afresh.
+     * Fails if no user is heard.
+     */
+    bool run(const_rows samples, float power, double coarse_offset, frame_state& state);
+
+    //! Null if the noise is white as it comes.
+    const whitening* whitener() const { return d_whitened ? &d_whitening : nullptr; }
+    //! The noise on the median antenna before whitening, in the units of the state's y.
+    float antenna_noise() const { return d_antenna_noise; }
+
+private:
+    void fit_slots(double coarse, const frame_state& state);
+    void fit_offsets(double coarse, const frame_state& state);
+    float fit_noise(double coarse, const frame_state& state);
+    bool find_users(float noise, frame_state& state) const;
+    void estimate_channels(float noise, frame_state& state);
+
+    const layout& d_format;
+    bool d_shift_looks_like_delay;
+    slot_fit d_fit;
+    whitening d_whitening;
+    delay_smoother d_smoother;
+    table d_raw, d_white, d_raw_residual;
+    std::vector<float> d_weights;
+    bool d_whitened = false;
+    float d_antenna_noise = 1;
+    double d_last_offset = 0;
+};
+
+//! The inverse variance of frame_state::sounded.
+float sounding_weight(const frame_state& state, extent user, extent carrier);
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/decode/frame_report.h"
+#include "ofdm/decode/misfit.h"
+#include "ofdm/detect/searcher.h"
+#include "ofdm/estimate/demodulator.h"
+#include "ofdm/estimate/phase_tracker.h"
+#include "ofdm/refine/refiner.h"
+
+namespace gr::taser::ofdm
+{
+
+constexpr int default_rounds = 8;
+constexpr int max_rounds = 16;
+
+enum class detector_kind : std::uint8_t {
+    search,    //!< The kernel's solver, where linear MMSE leaves doubt.
+    linear,    //!< Linear MMSE alone.
+    elsewhere, //!< The caller detects, on what write_vectors() and write_channels() give.
+};
+
+struct receiver_options {
+    settings kernel; //!< But for the modulation, which the format gives.
+    detector_kind detector = detector_kind::search;
+    int rounds = default_rounds; //!< The most rounds of learning from decisions.
+    bool soft = false;
+};
+
+//! Throws std::invalid_argument unless a receiver takes these.
+void validate(const layout& format, const receiver_options& options);
+//! An upper estimate of the bytes that a frame_stream and a frame_receiver take together.
+double memory_needed(const layout& format);
+
+/*!
+ * Estimates, detects, refines and decodes one frame after another. What a frame teaches does not
+ * carry over to the next, except for the common frequency offset as a first guess.
+ */
+class frame_receiver final : public frame_sink
+{
+public:
+    //! \p format must outlive the receiver. \p check is called often, and may throw.
+    frame_receiver(const layout& format, const receiver_options& options, interrupt_check check);
+
+    //! Takes the detector, the rounds, and the kernel's iterations and alpha.
+    void tune(const receiver_options& options);
+
+    std::optional<double> take_frame(const found_frame& frame) override;
+    void take_slot_count(extent slots) override { d_misfits.add_slot_count(slots); }
+    const misfit_detector& misfits() const { return d_misfits; }
+
+    // The rest describes the last frame.
+    const frame_report& report() const { return d_report; }
+    int rounds() const { return d_rounds; }
+    std::size_t given_up() const { return d_given_up; }
+    //! On each antenna of write_vectors(), the errors of the estimates included.
+    float noise_var() const;
+
+    // Each of these writes \p count items from \p first on, by symbol and then by data carrier.
+    void write_symbols(extent first, extent count, sample* out) const;   //!< [users]
+    void write_equalized(extent first, extent count, sample* out) const; //!< [users]
+    void write_llrs(extent first, extent count, float* out) const;       //!< [users][bits]
+    void write_vectors(extent first, extent count, sample* out) const;   //!< [antennas]
+    void write_channels(extent first, extent count, sample* out) const;  //!< [antennas][users]
+    //! One user's JED blocks, by carrier: the channel, as a pilot of 1, then the symbols' vectors.
+    void write_jed_slots(extent first, extent count, sample* out) const;
+
+private:
+    bool detect_first();
+    bool decide(bool from_estimates);
+    bool is_finished() const;
+    void declare_decoded();
+    bool search();
+    void learn();
+    void hand_all_to_solver();
+    void measure();
+    float output_scale(extent carrier) const;
+
+    const layout& d_format;
+    receiver_options d_options;
+    frame_state d_state;
+    demodulator d_demodulator;
+    phase_tracker d_tracker;
+    equalizer d_equalizer;
+    leakage d_leakage;
+    refiner d_refiner;
+    searcher d_searcher;
+    decisions d_decisions;
+    misfit_detector d_misfits;
+    std::vector<payload_codec> d_codecs;
+    std::vector<std::vector<sample>> d_points;
+    std::vector<bool> d_declared;
+    observation d_seen;
+    frame_report d_report;
+    float d_mean_noise = 1;
+    int d_rounds = 0;
+    std::size_t d_given_up = 0;
+};
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/frame_state.h"
+
+#include "ofdm/math/vectors.h"
+
+namespace gr::taser::ofdm
+{
+
+frame_state::frame_state(const layout& frame_format, interrupt_check check)
+    : format(frame_format), check_interrupt(std::move(check)),
+      constellations(format.modulations.begin(), format.modulations.end()),
+      y(format.carriers(), format.antennas, format.symbols),
+      sounded(format.users, format.carriers(), format.antennas), users(format.users),
+      estimate(format.users, format.carriers(), format.symbols), precision(estimate),
+      mean(estimate), variance(estimate), d_phasors(estimate), d_steps(1, format.symbols)
+{
+    const sample* pilots = format.pilot_values.data();
+    for (extent u = 0; u < format.users; ++u)
+        for (const extent carrier : format.pilot) {
+            std::copy_n(pilots, format.symbols, mean[u][carrier]);
+            pilots += format.symbols;
+        }
+}
+
+void frame_state::update_phasors(extent user)
+{
+    const user_state& own = users[user];
+    const rows out = d_phasors[user];
+    const auto slip = [&](extent t) {
+        return own.clock * (format.symbol_time(t) - format.training_time(user));
+    };
+    for (extent t = 0; t < format.symbols; ++t)
+        out[0][t] = phasor(own.phase[t] + slip(t) * double(format.frequencies[0]));
+    if (own.clock == 0)
+        return;
+    for (extent t = 0; t < format.symbols; ++t)
+        d_steps.row(0)[t] = phasor(slip(t));
+    for (extent k = 1; k < format.carriers(); ++k)
+        for (extent f = format.frequencies[k - 1]; f < format.frequencies[k]; ++f)
+            product(out[f == format.frequencies[k - 1] ? k - 1 : k], d_steps.row(0), out[k],
+                    d_steps.width());
+}
+
+float frame_state::basis(extent order, double time) const
+{
+    const auto x = float(2 * time * double(format.fft_size) / double(format.frame_length()) - 1);
+    const float values[most_orders] = {1, x, 1.5F * x * x - 0.5F, (2.5F * x * x - 1.5F) * x};
+    return values[order];
+}
+
+void frame_state::channel_during(extent carrier, extent first, extent end, rows out) const
+{
+    const extent size = format.users * channel.width();
+    std::copy_n(channel[carrier][0], size, out[0]);
+    const double middle = (format.symbol_time(first) + format.symbol_time(end - 1)) / 2;
+    for (extent order = 1; order < orders; ++order)
+        add_scaled(channel[carrier][order * format.users], basis(order, middle), out[0], size);
+}
+
+} // namespace gr::taser::ofdm

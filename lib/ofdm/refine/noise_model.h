@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/refine/followed_noise.h"
+#include "ofdm/refine/residual.h"
+#include "ofdm/refine/symbol_weights.h"
+
+namespace gr::taser::ofdm
+{
+
+//! Learns the residual's covariance over neighbouring carriers.
+class noise_model
+{
+public:
+    explicit noise_model(const layout& format);
+
+    /*!
+     * Makes \p out the frame as a detector should see it: without leakage and motion, and white.
+     * \p detector gave the means. Returns the mean power of the noise.
+     */
+    float observe(const frame_state& state, const residual& fit, const equalizer& detector,
+                  const symbol_weights& weights, observation& out);
+
+private:
+    void observe_carrier(const frame_state& state, const residual& fit, extent carrier,
+                         const observation& out);
+
+    const layout& d_format;
+    extent d_group;
+    whitening d_whitening;
+    followed_noise d_followed;
+    table d_scales, d_y, d_channel, d_vectors, d_rows;
+};
+
+} // namespace gr::taser::ofdm

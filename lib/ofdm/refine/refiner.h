@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/estimate/phase_tracker.h"
+#include "ofdm/refine/channel_fit.h"
+#include "ofdm/refine/noise_model.h"
+
+namespace gr::taser::ofdm
+{
+
+//! One round of learning from the symbols' means: the phases, the channels, their motion and the
+//! noise.
+class refiner
+{
+public:
+    refiner(const layout& format, phase_tracker& tracker, leakage& leaks);
+
+    //! Updates \p state and \p seen, and returns the power that the model leaves unexplained.
+    float run(frame_state& state, const equalizer& detector, const whitening* whitener,
+              observation& seen);
+
+private:
+    phase_tracker& d_tracker;
+    residual d_residual;
+    noise_model d_noise;
+    channel_fit d_fit;
+    symbol_weights d_weights;
+};
+
+} // namespace gr::taser::ofdm

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/math/whitening.h"
+#include "ofdm/refine/leakage.h"
+
+namespace gr::taser::ofdm
+{
+
+//! What is left of a frame once everything that the receiver believes is subtracted.
+class residual
+{
+public:
+    residual(const layout& format, leakage& leaks);
+
+    //! Follows a change of the symbols' means, the phasors or the number of orders.
+    void update_sent(const frame_state& state);
+    //! Follows that, or a change of the channel.
+    void update(const frame_state& state);
+    //! Moves what a DC offset and the blanked samples explain out of the residual and out of y.
+    void repair(frame_state& state, const whitening* whitener);
+
+    //! [carriers][orders * users][symbols]: what multiplies each row of the channel.
+    const table& sent() const { return d_sent; }
+    //! [carriers][antennas][symbols]
+    const table& left() const { return d_left; }
+
+private:
+    void remove_dc(frame_state& state);
+    void restore_blank(frame_state& state, const whitening* whitener, frame_state::blank blank);
+
+    const layout& d_format;
+    leakage& d_leakage;
+    table d_basis, d_sent, d_left, d_signature;
+};
+
+} // namespace gr::taser::ofdm
