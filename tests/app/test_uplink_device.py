@@ -61,3 +61,14 @@ def test_a_silent_device_is_an_error_unless_software_may_take_over(capsys, silen
     assert silent_device in line
     fallen_back = bit_errors(capsys, *SHORT, "--device", silent_device, "--fallback")
     assert fallen_back == bit_errors(capsys, *SHORT, "--solver", "fixed")
+
+
+@pytest.mark.usefixtures("simulated_device")
+@pytest.mark.parametrize("place", [[], ["--device", "sim"]])
+def test_a_user_too_weak_for_the_linear_array_gets_a_warning(tmp_path, capsys, place):
+    batch = sim.Uplink(sim.Rayleigh(6, 2)).draw(9, 30, seed=0)
+    H = batch.H * [1, 1e-3]
+    np.savez(tmp_path / "in.npz", H=H, y=(H @ batch.sent[..., None])[..., 0])
+    files = ["--input", str(tmp_path / "in.npz"), "--output", str(tmp_path / "out.npy")]
+    assert main([*files, *place, "--solver", "fixed-lowrank"]) == 0
+    assert "9 of 9 vectors, where a user is too weak" in capsys.readouterr().err

@@ -9,10 +9,15 @@ from typing import Any
 from .. import _arguments, _kernel
 from .._array_files.reading import Reading
 from .link_options import SOLVERS
-from .program import UserError, refuse
+from .program import UserError, refuse, warn
 from .values import keyword, real_number, whole_number
 
 _SETTINGS = ("modulation", "solver", "iterations", "alpha", "threads")
+#: For each solver that can give up: the share of vectors that passes unremarked, and the advice.
+_GIVING_UP = {
+    "lowrank": (0.01, "whose results may not be ML; a larger --iterations widens it"),
+    "fixed-lowrank": (0.0, "where a user is too weak for 16 bits; use --solver lowrank"),
+}
 
 
 def add_detector_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +45,15 @@ def settle_detector(args: argparse.Namespace) -> None:
 def solver_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that the blocks and the array functions have in common."""
     return {name: getattr(args, name) for name in _SETTINGS}
+
+
+def counts_giving_up(args: argparse.Namespace) -> bool:
+    return args.solver in _GIVING_UP and not (args.jed or args.equalize)
+
+
+def warn_of_giving_up(args: argparse.Namespace, gave_up: int | None, vectors: int) -> None:
+    if gave_up and gave_up > _GIVING_UP[args.solver][0] * vectors:
+        warn(f"the search gave up on {gave_up} of {vectors} vectors, {_GIVING_UP[args.solver][1]}")
 
 
 def check_job(

@@ -16,7 +16,7 @@ from .. import _kernel
 from .._array_files.stored import Block
 from .._output_files import check_output, npy_output
 from .._text import counted
-from .detector_options import solver_settings
+from .detector_options import counts_giving_up, solver_settings, warn_of_giving_up
 from .inputs.companions import Files
 from .inputs.jed import JedInput
 from .inputs.mimo import MimoInput
@@ -25,8 +25,6 @@ from .values import modulation_label
 
 _PIECE_ENTRIES = 1 << 20
 _PIECE_VECTORS = 2048
-#: The share of vectors on which the search may give up before that is worth a warning.
-_TOLERATED_GIVING_UP = 0.01
 
 
 def _blocks(shape: tuple[int, ...], limit: int) -> Iterator[Block]:
@@ -70,9 +68,7 @@ def _detect_all(source: MimoInput | JedInput, args: argparse.Namespace) -> dict[
         "shape": shape,
         "vectors": count,
         "erased": erased,
-        "gave_up": gave_up
-        if args.solver == "lowrank" and not (args.jed or args.equalize)
-        else None,
+        "gave_up": gave_up if counts_giving_up(args) else None,
         "seconds": time.perf_counter() - start,
     }
 
@@ -134,11 +130,7 @@ def run(args: argparse.Namespace) -> None:
         report = _detect_all(source, args)
     for warning in filter(None, [*files.warnings, misfit]):
         warn(warning)
-    if (report["gave_up"] or 0) > _TOLERATED_GIVING_UP * report["vectors"]:
-        warn(
-            f"the search gave up on {report['gave_up']} of {report['vectors']} vectors, whose "
-            "results may not be ML; a larger --iterations widens it"
-        )
+    warn_of_giving_up(args, report["gave_up"], report["vectors"])
     if source.device and source.device.fell_back:
         warn(f"{args.device} failed, so the software solver did the work")
     _print_report(args, source.sizes, report | {"read": files.read})

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import _kernel, sim
 from .._output_files import check_output
-from .detector_options import check_job, solver_settings
+from .detector_options import check_job, counts_giving_up, solver_settings, warn_of_giving_up
 from .flowgraph_detector import Array, FlowgraphDetector
 from .link_options import PLOT_SUFFIXES, build_uplink, describe
 from .program import print_json, progress_bar, warn
@@ -57,8 +57,7 @@ class _Simulation:
         self.detector = FlowgraphDetector(
             args, antennas, users, uplink.slots, uplink.pilots, coloured=coloured
         )
-        #: Only the search can give up, and the JED blocks do not count it.
-        self.searches = args.solver == "lowrank" and not args.jed
+        self.searches = counts_giving_up(args)
         self._soft = args.soft
         self.seed = args.seed or 0
         self.names = (args.solver, "pilot-only" if args.jed else "mmse")
@@ -155,6 +154,7 @@ def run(args: argparse.Namespace) -> None:
                 if not args.json:
                     with bar.external_write_mode():
                         print(_format_row(rows[-1], simulation.searches), flush=True)
+    warn_of_giving_up(args, sum(row.get("gave_up", 0) for row in rows), total)
     if simulation.detector.fell_back:
         warn(f"{args.device} failed, so the software solver did the work")
     if args.json:

@@ -128,7 +128,7 @@ class MimoInput:
             )
             for values, rank in ((H, 2), (y, 1), *((R, 2) for R in options.values()))
         )
-        return self.device.detect(H, y, None, progress, *covariance)[0], 0
+        return self.device.detect(H, y, None, progress, *covariance)[0], self.device.given_up
 
     def check(self) -> str:
         """A warning if the data do not fit the model, or ""."""
