@@ -64,7 +64,7 @@ public:
                          ports.outputs(), setup.options, setup.frame_tag, true, batch_of(setup)),
           d_ports(ports), d_users(setup.users), d_llrs(d_users * llrs_per_user(setup.options)),
           d_subcarriers(setup.subcarriers), d_rows(setup.vectors_per_channel),
-          d_white(setup.noise_cov.empty() && !setup.noise_cov_port),
+          d_solver(setup.options.solver), d_white(setup.noise_cov.empty() && !setup.noise_cov_port),
           d_symbols_need_noise(setup.prior || traits_of(setup.options.solver).needs_noise),
           d_noise_key(setup.noise_tag.empty() ? pmt::pmt_t() : pmt::intern(setup.noise_tag)),
           d_kernel(setup.antennas, setup.users, setup.options, make_backend(setup.device)),
@@ -238,7 +238,10 @@ private:
         const std::size_t doubtful = d_kernel.given_up();
         if (doubtful > 0 && d_given_up.fetch_add(doubtful) == 0)
             d_logger->warn("the search gave up on a vector, whose answer may not be ML: given_up() "
-                           "counts these, and more iterations widen the search");
+                           "counts these. {}",
+                           d_solver == solver_kind::lowrank
+                               ? "More iterations widen the search."
+                               : "A user is too weak for 16 bits: use solver 'lowrank'.");
     }
 
     void advance_outputs(std::size_t vectors)
@@ -320,6 +323,7 @@ private:
     const std::size_t d_llrs;
     const std::size_t d_subcarriers;
     const std::size_t d_rows;
+    const solver_kind d_solver;
     const bool d_white;
     const bool d_symbols_need_noise;
     const pmt::pmt_t d_noise_key;

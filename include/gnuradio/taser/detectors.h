@@ -78,7 +78,7 @@ public:
     virtual void set_noise_var(float noise_var) = 0;
     //! Channels that were discarded because their frame's vectors were lost.
     virtual std::uint64_t dropped_channels() const = 0;
-    //! Vectors on which the search ran out of width, so that their answer may not be ML.
+    //! Vectors on which the search gave up, so that their answer may not be ML.
     virtual std::uint64_t given_up() const = 0;
 
 protected:
