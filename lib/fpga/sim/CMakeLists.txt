@@ -11,8 +11,15 @@ target_link_libraries(taser-fpga-sim PRIVATE Threads::Threads)
 set_target_properties(taser-fpga-sim PROPERTIES CXX_VISIBILITY_PRESET hidden)
 # Most of this library is generated. Optimised harder, or in longer functions, it takes minutes.
 target_compile_options(taser-fpga-sim PRIVATE -w -O1)
-# The linear array's files are many and small, so Verilator's header would be most of their cost.
-set_target_properties(taser-fpga-sim PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+
+# A model's files are many and small, so apart, Verilator's header would be most of their cost.
+# Two models cannot share a file.
+function(taser_compile_model_as_one target prefix)
+    get_target_property(sources ${target} SOURCES)
+    list(FILTER sources INCLUDE REGEX "/${prefix}\\.dir/[^/]*\\.cpp$")
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${prefix})
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+endfunction()
 
 set(includes "")
 set(each_model "")
@@ -30,10 +37,8 @@ foreach(lanes IN LISTS TASER_FPGA_SIM_LANES)
     taser_add_model(linear_array ${lanes} TOP_MODULE taser_linear_device
         SOURCES ${linear_rtl} "${PROJECT_SOURCE_DIR}/fpga/rtl/taser_crc16.v"
         VERILATOR_ARGS -GLANES=${lanes} --inline-mult 0)
+    taser_compile_model_as_one(taser-fpga-sim Vlinear_array${lanes})
 endforeach()
-get_target_property(sources taser-fpga-sim SOURCES)
-list(FILTER sources INCLUDE REGEX "Vlinear_array.*\\.cpp$")
-set_source_files_properties(${sources} PROPERTIES UNITY_GROUP linear_array)
 file(CONFIGURE OUTPUT verilated_models.h
     CONTENT "${includes}#define TASER_EACH_MODEL(action)${each_model}\n")
 

@@ -2,18 +2,14 @@
 add_executable(taser-rtl-module-tests test_datapath.cc test_streams.cc)
 target_link_libraries(taser-rtl-module-tests PRIVATE
     gnuradio-taser-kernel Threads::Threads GTest::gtest_main)
-# Nearly all of the time goes into compiling, and most of that into Verilator's header.
-set_target_properties(taser-rtl-module-tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-set(runtime "${VERILATOR_ROOT}/include")
-set_source_files_properties(
-    test_datapath.cc test_streams.cc "${runtime}/verilated.cpp" "${runtime}/verilated_threads.cpp"
-    PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# Nearly all of the time goes into compiling.
 target_compile_options(taser-rtl-module-tests PRIVATE -w -O0)
 
 file(GLOB rtl CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/fpga/rtl/linear/*.v")
 function(taser_add_module name module)
     verilate(taser-rtl-module-tests PREFIX V${name} TOP_MODULE taser_${module}
         SOURCES ${rtl} "${PROJECT_SOURCE_DIR}/fpga/rtl/taser_crc16.v" VERILATOR_ARGS ${ARGN})
+    taser_compile_model_as_one(taser-rtl-module-tests V${name})
 endfunction()
 foreach(module IN ITEMS lane group schedule mover queue loader parser writer)
     taser_add_module(${module} linear_${module})
