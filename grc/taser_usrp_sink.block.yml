@@ -46,17 +46,18 @@ parameters:
   hide: part
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ frequency > 0 }
+- ${ _grc.require(sample_rate > 0, "Sample rate must be above 0") }
+- ${ _grc.require(frequency > 0, "Frequency must be above 0") }
 
 inputs:
 - domain: stream
   dtype: complex
 
 templates:
-  imports: from gnuradio.taser import testbed
+  imports: from gnuradio.taser import _grc, testbed
   make: |-
-    testbed.usrp_sink(${args}, ${sample_rate}, ${frequency}, ${gain}, ${clock_source},
+    _grc.or_exit(testbed.usrp_sink, ${args},
+        ${sample_rate}, ${frequency}, ${gain}, ${clock_source},
         ${time_source}, length_tag=${length_tag}, port=${port}, subdev=${subdev})
 
 documentation: |-
@@ -64,6 +65,6 @@ documentation: |-
 
   Device arguments: needed, such as addr=192.168.10.2 or type=b200.
 
-  Burst length tag: if set, each packet with this tag is sent as a burst.
+  Burst length tag: if set, each packet with this tag is sent as a burst, followed by 32 zeros that carry its end through the radio's filters. Leave that much time between timed bursts.
 
 file_format: 1

@@ -45,9 +45,9 @@ parameters:
   hide: part
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ sample_rate > 0 }
-- ${ frequency > 0 }
+- ${ _grc.require(antennas >= 1, "Antennas must be 1 or more") }
+- ${ _grc.require(sample_rate > 0, "Sample rate must be above 0") }
+- ${ _grc.require(frequency > 0, "Frequency must be above 0") }
 
 outputs:
 - domain: stream
@@ -55,9 +55,10 @@ outputs:
   multiplicity: ${ antennas }
 
 templates:
-  imports: from gnuradio.taser import testbed
+  imports: from gnuradio.taser import _grc, testbed
   make: |-
-    testbed.usrp_source(${args}, ${antennas}, ${sample_rate}, ${frequency}, ${gain},
+    _grc.or_exit(testbed.usrp_source, ${args},
+        ${antennas}, ${sample_rate}, ${frequency}, ${gain},
         ${clock_source}, ${time_source}, port=${port}, subdev=${subdev})
 
 documentation: |-
@@ -67,6 +68,6 @@ documentation: |-
 
   Clock source, Time source: external, gpsdo and so on; empty keeps the device's setting. Several boards need both.
 
-  It refuses a reference that does not lock, and a rate or frequency that the device cannot meet. The tags rx_time, rx_rate and rx_freq mark the start and each overflow.
+  It logs an error if no samples come. It refuses a reference or a GPSDO that does not lock, and a rate or frequency that the device cannot meet. The tags rx_time, rx_rate and rx_freq mark the start and each overflow.
 
 file_format: 1

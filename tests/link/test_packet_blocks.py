@@ -143,6 +143,7 @@ def test_the_stream_transmitter_starts_afresh_and_says_what_it_left(capfd):
     assert [(tag.offset, pmt.to_long(tag.value)) for tag in sink.tags()] == [
         (n * period, period) for n in range(3)
     ]
+    assert "the last 5 bytes" in "".join(capfd.readouterr())
     source.rewind()
     sink.reset()
     graph.run()

@@ -7,6 +7,7 @@ import pytest
 import uhd_stand_in
 from gnuradio.taser import ofdm
 from gnuradio.taser._cli import testbed, transmit, uplink
+from gnuradio.taser.testbed import _usrp
 
 FRAMES, PERIOD, LEAD = 5, 1000, 300
 FRAME = "--users 2 --symbols 6"
@@ -53,8 +54,11 @@ def test_a_recording_gives_symbols_llrs_and_a_line_for_each_user(air, receive, c
     assert symbols.shape == (FRAMES, 6, 48, 2) and packets(report) == [FRAMES] * 2
     llr = receive(f"{FRAME} --recording air.npy --soft")[1]
     np.testing.assert_array_equal(llr > 0, np.stack([symbols.real, symbols.imag], -1) > 0)
+    unsliced = receive(f"{FRAME} --recording air.npy --equalize")[1]
+    assert 0 < abs(unsliced - symbols).mean() < 0.1
     assert uplink.main(f"{FRAME} --recording air.npy".split()) == 0
     lines = capsys.readouterr().out.splitlines()
+    assert lines[0].startswith("Read ") and "air.npy" in lines[0] and "TASER" not in lines[1]
     assert [line[:6] for line in lines if "CRC passed in 5 of 5" in line] == ["user 0", "user 1"]
 
 
@@ -76,10 +80,8 @@ def test_live_reception_loses_one_frame_to_an_overflow_and_so_does_its_replay(ai
     live, symbols = receive(f"{FRAME} {RADIO} --antennas 4 --gain 20 --save capture")
     assert (live["frames"], live["lost_frames"], live["gaps"]) == (FRAMES - 1, 1, 1)
     assert packets(live) == [FRAMES - 1] * 2
-    name, start = bench.opened[0].radio.calls[-1]
-    assert name == "set_start_time" and start.get_real_secs() > 3.4
 
-    replay, again = receive(f"{FRAME} --recording capture.sigmf-meta", "again.npy")
+    replay, again = receive("--recording capture.sigmf-meta", "again.npy")
     np.testing.assert_array_equal(again, symbols)
     assert (replay["lost_frames"], len(bench.opened)) == (1, 1)
 
@@ -94,16 +96,89 @@ def test_ctrl_c_ends_a_live_run_and_keeps_its_frames(air, bench, receive, monkey
     assert len(receive(f"{FRAME} {RADIO} --antennas 4")[1]) == FRAMES
 
 
+def test_a_two_channel_b210_streams(air, bench, receive):
+    bench.model, bench.samples = "B210", air
+    assert packets(receive(f"{FRAME} {RADIO} --antennas 2")[0]) == [FRAMES] * 2
+
+
+@pytest.mark.parametrize("silent_from", [0, 3 * PERIOD])
+def test_a_radio_that_falls_silent_is_an_error(air, bench, silent_from, capsys, monkeypatch):
+    monkeypatch.setattr(_usrp, "SILENCE_SECONDS", 1.0 if silent_from else 0.1)
+    bench.samples, bench.silent_from = air, silent_from
+    assert uplink.main(f"{FRAME} {RADIO} --antennas 4 --duration 1min".split()) == 1
+    assert "has sent no samples" in capsys.readouterr().err
+
+
 def test_a_user_sends_bursts_on_the_grid_of_the_pps(bench):
     flags = f"{FRAME} {RADIO} --user 1 --time-source external --frames 5 --frame-rate 4"
     assert transmit.main(flags.split()) == 0
     (sink,) = bench.opened
-    starts = range(0, 5 * FRAME_LENGTH, FRAME_LENGTH)
+    length = FRAME_LENGTH + 32
+    starts = range(0, 5 * length, length)
     times = [(5, 0.0), (5, 0.25), (5, 0.5), (5, 0.75), (6, 0.0)]
-    expected = [(start, sink.length_tag, FRAME_LENGTH) for start in starts]
-    expected += [(start, "tx_time", time) for start, time in zip(starts, times, strict=True)]
-    assert sorted(sink.tags) == sorted(expected)
-    assert 0.1 < abs(np.concatenate(sink.pieces).view(np.float32)).max() < 1
+    assert sink.tagged(sink.length_tag) == dict.fromkeys(starts, length)
+    assert sink.tagged("tx_time") == dict(zip(starts, times, strict=True))
+    assert 0.1 < abs(np.concatenate(sink.pieces, axis=1).view(np.float32)).max() < 1
+
+
+def test_a_host_that_falls_behind_puts_its_bursts_off_by_whole_seconds(bench, monkeypatch, capsys):
+    make = transmit._Frames.make
+
+    def stalling(frames):
+        bench.clock.sleep(2 * (frames.made == 1))
+        return make(frames)
+
+    monkeypatch.setattr(transmit._Frames, "make", stalling)
+    assert transmit.main(f"{FRAME} {RADIO} --user 0,1 --frames 3 --frame-rate 4".split()) == 0
+    assert list(bench.opened[0].tagged("tx_time").values()) == [(5, 0), (5, 0.25), (7, 0.5)]
+    assert "fell behind" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("frame_rate", [1000, 1230, 1250])
+def test_every_burst_leaves_the_radio_whole_before_the_app_ends(bench, receive, frame_rate):
+    bench.model, frame = "B210", f"{FRAME} --modulation 64-QAM"
+    radio = f"--usrp type=stand-in --frequency 2.4G --rate 1M --gain 10dB --frame-rate {frame_rate}"
+    assert transmit.main(f"{frame} {radio} --user 0,1 --frames 8".split()) == 0
+    heard = np.pad(bench.opened[0].on_air(), ((LEAD, 0), (0, 0))) @ [[1, 0.3j], [0.2, -1]]
+    np.save("air.npy", heard + np.random.default_rng(0).normal(0, 1e-3, heard.shape))
+    assert packets(receive(f"{frame} --recording air.npy")[0]) == [8, 8]
+
+
+def test_the_detector_is_named_and_can_be_linear_or_bounded(air, receive):
+    np.save("air.npy", air)
+    for flags, named in {
+        "": ["search", "lowrank"],
+        "--detector linear --rounds 0": ["linear", None],
+        "--solver realtime": ["search", "realtime"],
+    }.items():
+        report = receive(f"{FRAME} --recording air.npy {flags}")[0]
+        assert [report["detector"], report["solver"], report["gave_up"]] == [*named, 0]
+        assert packets(report) == [FRAMES] * 2 and "warning" not in report["stderr"]
+
+
+@pytest.mark.parametrize(
+    ("sent", "told", "advice"),
+    [
+        ("--modulation 16qam", "--users 2", "--modulation 16qam"),
+        ("", "--users 2 --modulation 16qam", "--modulation qpsk"),
+        ("", "--users 1", "--users 2"),
+    ],
+)
+def test_flags_that_do_not_fit_the_air_are_corrected(sent, told, advice, capsys):
+    assert transmit.main(f"--users 2 --user 0,1 --frames 3 {sent} --output sent".split()) == 0
+    rng = np.random.default_rng(0)
+    heard = np.fromfile("sent.sigmf-data", np.complex64).reshape(-1, 2)
+    heard = np.pad(heard, ((0, 999), (0, 0))) @ (rng.normal(size=(2, 4, 2)) @ [1, 1j])
+    np.save("air.npy", heard + rng.normal(size=(*heard.shape, 2)) @ [0.003, 0.003j])
+    uplink.main(f"--recording air.npy {told}".split())
+    assert f"try {advice}" in capsys.readouterr().err
+
+
+def test_a_frame_without_a_crc_has_no_count_of_packets(air, receive, capsys):
+    np.save("air.npy", air)
+    assert packets(receive(f"{FRAME} --recording air.npy --no-crc")[0]) == [None, None]
+    assert uplink.main(f"{FRAME} --recording air.npy --no-crc".split()) == 0
+    assert "CRC passed" not in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -119,7 +194,17 @@ def test_a_user_sends_bursts_on_the_grid_of_the_pps(bench):
         (uplink, "--frequency 1e9", "--frequency needs --recording or --usrp"),
         (uplink, f"{RADIO} --users 2", "--antennas"),
         (uplink, "--usrp x --users 2 --antennas 2", "--frequency"),
+        (uplink, f"{RADIO} --users 2 --antennas 2 --deliver noise.npy", "not a folder"),
+        (uplink, f"{RADIO} --users 2 --antennas 2 --deliver new --no-crc", "with a CRC"),
+        (uplink, f"{RADIO} --users 2 --antennas 2 --deliver udp://:65535", "1 to 65534"),
+        (uplink, f"{RADIO} --users 2 --antennas 2 --deliver udp://127.0.0.1", "HOST:PORT"),
+        (uplink, "--recording noise.npy --users 3 --modulation bpsk,qpsk", "one for each user"),
+        (uplink, "--code 1/2", "--code needs --recording or --usrp"),
         (transmit, "--users 2 --user 0", "--usrp"),
+        (transmit, f"{RADIO} --users 2 --user 0 --send absent", "absent: No such file"),
+        (transmit, f"{RADIO} --users 2 --user 0 --send .", "directory"),
+        (transmit, f"{RADIO} --users 2 --user 0,1 --send noise.npy", "for each --user"),
+        (transmit, f"{RADIO} --users 2 --user 0 --idle 5", "--frame-rate"),
         (transmit, f"{RADIO} --users 2 --user 2", "from 0 to 1"),
         (transmit, f"{RADIO} --users 2 --user 0 --frame-rate 999", "--frame-rate"),
     ],

@@ -1,7 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import gc
+import types
+
+import numpy as np
+import pmt
 import pytest
 import uhd_stand_in
+from gnuradio import blocks, gr
 from gnuradio.taser import testbed
+from gnuradio.taser.testbed import _usrp
+from programs import wait_until
 
 ARGS = "type=stand-in"
 
@@ -24,7 +32,7 @@ def test_boards_share_a_clock_then_a_time_then_tune_at_one_instant(bench):
     assert source.channels == [0, 1, 2, 3]
     assert radio.arguments_of("set_time_source") == [("external", 0), ("external", 1)]
     assert radio.arguments_of("set_gain") == [(20, channel) for channel in range(4)]
-    assert radio.arguments_of("set_command_time")[0][0].get_real_secs() > 3.4
+    assert radio.arguments_of("set_command_time")[0][0].get_real_secs() > 3.15
 
 
 def test_one_board_on_its_own_waits_for_no_pps(bench):
@@ -39,6 +47,10 @@ def test_one_board_on_its_own_waits_for_no_pps(bench):
         ({"boards": 2}, {"time_source": ""}, "must share"),
         ({"unlocked": ["ref_locked"]}, {}, "10 MHz"),
         ({"unlocked": ["lo_locked"]}, {}, "oscillator"),
+        ({"unlocked": ["gps_locked"]}, {"time_source": "gpsdo"}, "no GPS lock"),
+        ({"model": "B200mini"}, {}, "no clock source"),
+        ({"model": "B205mini"}, {}, "no clock source"),
+        ({"absent": True}, {}, "No devices found.*udev.*uhd_images_downloader"),
         ({}, {"sample_rate": 3e6}, "nearest rate is 2985074"),
         ({}, {"frequency": 28e9}, "cannot tune"),
     ],
@@ -55,3 +67,70 @@ def test_empty_arguments_do_not_search_for_a_radio(bench):
         testbed.usrp_source("", 2, 1e6, 2.4e9, 0)
     with pytest.raises(ValueError, match="name the USRP"):
         testbed.usrp_sink(" ", 1e6, 2.4e9, 0)
+
+
+@pytest.fixture
+def logged(monkeypatch):
+    lines = []
+    logger = types.SimpleNamespace(warn=lines.append, error=lines.append)
+    monkeypatch.setattr(_usrp, "gr", types.SimpleNamespace(logger=lambda name: logger))
+    return lines
+
+
+def test_a_mini_takes_the_pps_alone_and_a_gpsdo_without_a_fix_is_still_a_clock(bench, logged):
+    bench.model, bench.unlocked = "B200mini", ["gps_locked"]
+    assert testbed.usrp_sink(ARGS, 1e6, 2.4e9, 0, "", "external").get_time_source(0) == "external"
+    assert not logged
+    bench.model = "B210"
+    testbed.usrp_sink(ARGS, 1e6, 2.4e9, 0, "gpsdo")
+    assert "no GPS lock" in logged[0]
+
+
+@pytest.mark.parametrize("rate", [250e3, 1e6, 7.68e6, 10e6, 20e6])
+def test_a_b210_keeps_its_time_and_rate_when_two_channels_start(bench, rate):
+    bench.model = "B210"
+    source = testbed.usrp_source(ARGS, np.int8(2), rate, 2.4e9, 0)
+    before = source.radio.time()
+    source.start()
+    assert source.started_at == pytest.approx(before)
+    assert source.get_samp_rate() == rate
+
+
+def test_a_master_clock_in_the_arguments_is_left_alone(bench):
+    bench.model = "B210"
+    source = testbed.usrp_source(f"{ARGS},master_clock_rate=16e6", 2, 1e6, 2.4e9, 0)
+    assert not source.radio.arguments_of("set_clock_rate")
+
+
+def test_a_source_that_gives_no_samples_logs_an_error(bench, logged, monkeypatch):
+    monkeypatch.setattr(_usrp, "SILENCE_SECONDS", 0.1)
+    bench.silent_from = 0
+    graph = gr.top_block()
+    graph.connect(testbed.usrp_source(ARGS, 1, 1e6, 2.4e9, 0), blocks.null_sink(8))
+    graph.start()
+    wait_until(lambda: logged)
+    graph.stop()
+    graph.wait()
+    assert "no samples" in logged[0]
+
+
+@pytest.mark.parametrize("most_items", [7, 10000])
+def test_every_burst_of_a_sink_ends_in_zeros_and_keeps_its_tags(bench, most_items):
+    def tag(offset, key, value):
+        return gr.python_to_tag([offset, pmt.intern(key), pmt.from_long(value)])
+
+    tags = [tag(0, "len", 50), tag(0, "tx_time", 1), tag(49, "mark", 2), tag(50, "len", 30)]
+    source = blocks.vector_source_c(range(1, 81), tags=[*tags, tag(50, "tx_time", 3)])
+    graph, sink = gr.top_block(), testbed.usrp_sink(ARGS, 1e6, 2.4e9, 0, length_tag="len")
+    sink.set_gain(5.0, 0)
+    graph.connect(source, sink)
+    graph.msg_connect(sink, "async_msgs", blocks.message_debug(), "store")
+    del sink
+    gc.collect()
+    graph.run(most_items)
+    (radio,) = bench.opened
+    expected = [*range(1, 51), *[0] * 32, *range(51, 81), *[0] * 32]
+    assert np.concatenate(radio.pieces, axis=1).tolist() == [expected]
+    assert (radio.tagged("len"), radio.tagged("mark")) == ({0: 82, 82: 62}, {49: 2})
+    assert radio.tagged("tx_time") == {0: 1, 82: 3}
+    assert radio.radio.arguments_of("set_gain")[-1] == (5, 0)

@@ -14,36 +14,40 @@ import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .. import _kernel, ofdm, testbed
+from .. import ofdm, testbed
 from .._output_files import NpyWriter, check_output, npy_output
-from .._recordings import RAW_FORMATS
-from ..testbed._usrp import start_at
-from .link_options import refuse
-from .program import UserError, print_json, progress_bar, run_flowgraph, warn
-from .radio_options import (
-    DEFAULT_RATE,
-    RADIO_FLAGS,
-    add_radio_arguments,
-    frame_format,
-    radio_settings,
-)
-from .values import real_number
+from .._python_block import PythonBlock
+from .._recordings.raw import RAW_FORMATS, raw_format_name
+from ..testbed import _usrp
+from .delivery import Delivery
+from .frame_options import add_frame_arguments, frame_format
+from .program import UserError, note, progress_bar, refuse, run_flowgraph, warn
+from .radio_options import RADIO_FLAGS, add_radio_arguments, radio_settings
+from .testbed_report import report, warn_of_misfits
+from .values import keyword, seconds, whole_number
 
-_LLR_PORT = 4
-#: Time for the flowgraph to come up before the radios start to stream.
-_START_DELAY_SECONDS = 1.0
+_RECEIVER_FLAGS = (
+    *("solver", "iterations", "alpha", "threads", "device", "fallback"),
+    *("jed", "soft", "rounds"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("antenna streams").add_argument
-    add("--recording", nargs="+", metavar="FILE", help="SigMF, .npy, .mat or raw samples")
-    add("--raw-format", type=str.lower, choices=RAW_FORMATS, help="of raw files; default cf32")
-    add("--duration", type=real_number(0), metavar="S", help="with --usrp; default: until Ctrl-C")
+    add("--recording", nargs="+", metavar="FILE", help="SigMF, WAV, an array file or raw samples")
+    add(
+        "--raw-format", type=raw_format_name, choices=RAW_FORMATS, help="of raw files; default cf32"
+    )
+    add("--duration", type=seconds(), metavar="S", help="with --usrp; default: until Ctrl-C")
     add("--save", metavar="NAME", help="with --usrp, also record the samples as SigMF")
+    add("--deliver", metavar="DIR|udp://HOST:PORT", help="what users --send: DIR/user0.bin, ...")
+    add("--detector", type=keyword, choices=("search", "linear"), help="default search")
+    add("--rounds", type=whole_number(0), metavar="N", help="most rounds of learning a frame")
     add_radio_arguments(parser)
+    add_frame_arguments(parser)
 
 
-class _FrameSink(gr.sync_block):
+class _FrameSink(PythonBlock, gr.sync_block):
     """Appends whole frames, so that a run stopped in mid-frame still leaves a valid file."""
 
     def __init__(self, writer: NpyWriter, shape: tuple[int, ...], dtype: type) -> None:
@@ -68,69 +72,118 @@ class _Reception:
     """The receiver and what follows it. Made before any radio is opened, to fail early."""
 
     def __init__(
-        self, args: argparse.Namespace, antennas: int, rate: float, **options: Any
+        self,
+        args: argparse.Namespace,
+        frame: ofdm.FrameFormat,
+        antennas: int,
+        rate: float | None,
+        *,
+        keep_partial: bool = False,
     ) -> None:
-        self._args, self.antennas = args, antennas
-        frame = frame_format(args)
-        names = ("solver", "iterations", "alpha", "threads", "device", "fallback", "jed", "soft")
-        options |= {name: getattr(args, name) for name in names}
-        self.receiver = ofdm.receiver(frame, antennas, rate, **options)
-        self.frame_shape: tuple[int, ...] = (frame.symbols, frame.data_carriers, args.users)
+        if args.jed and frame.users > 1:
+            raise UserError("--jed on antenna streams is for one user; drop it or --users")
+        self._args, self.frame, self.antennas = args, frame, antennas
+        self.receiver = ofdm.receiver(
+            frame,
+            antennas,
+            rate,
+            detector=args.detector or "search",
+            equalized=args.equalize,
+            keep_partial=keep_partial,
+            quiet=True,
+            **{name: getattr(args, name) for name in _RECEIVER_FLAGS},
+        )
+        self.frame_shape: tuple[int, ...] = (frame.symbols, frame.data_carriers, frame.users)
         if args.soft:
-            self.frame_shape += (_kernel.bits_per_symbol(args.modulation),)
+            self.frame_shape += (frame.bits,)
         self.flowgraph = gr.top_block("massive MIMO uplink")
+        self.delivery: Delivery | None = None
+        #: What fails the run, but leaves its results worth keeping.
+        self.faults: list[str] = []
         self._sink: _FrameSink | None = None
 
-    def connect(self, source: Any, outputs: ExitStack) -> None:
-        for port in range(self.antennas):
-            self.flowgraph.connect((source, port), (self.receiver, port))
-        wanted, dtype = (_LLR_PORT, np.float32) if self._args.soft else (0, np.complex64)
-        if self._args.output is not None:
-            file = npy_output(self._args.output, (-1, *self.frame_shape), dtype)
+    def open_outputs(self, outputs: ExitStack) -> None:
+        args = self._args
+        if args.deliver is not None:
+            self.delivery = Delivery(args.deliver, self.frame, outputs)
+            self.delivery.attach(self.flowgraph, self.receiver)
+        # The LLRs or the equalised symbols are the receiver's last output.
+        signature = self.receiver.output_signature()
+        wanted = signature.max_streams() - 1 if args.soft or args.equalize else 0
+        if args.output is not None:
+            dtype = np.float32 if args.soft else np.complex64
+            file = npy_output(args.output, (-1, *self.frame_shape), dtype)
             self._sink = _FrameSink(outputs.enter_context(file), self.frame_shape, dtype)
         for port in range(wanted + 1):
-            size = self.receiver.output_signature().sizeof_stream_item(port)
+            size = signature.sizeof_stream_item(port)
             sink = self._sink if port == wanted and self._sink else blocks.null_sink(size)
             self.flowgraph.connect((self.receiver, port), sink)
 
-    def run(self, poll: Callable[[], bool | None]) -> None:
+    def run(self, source: Any, poll: Callable[[], bool | None]) -> None:
+        for port in range(self.antennas):
+            self.flowgraph.connect((source, port), (self.receiver, port))
         run_flowgraph(self.flowgraph, lambda: poll() or bool(self.receiver.error()))
 
     def check(self, place: str) -> None:
         if self._sink and self._sink.failure:
             raise self._sink.failure
-        if self.receiver.error():
-            raise UserError(self.receiver.error())
+        if failure := self.receiver.error() or (self._sink and self._sink.error()):
+            raise UserError(failure)
+        warn_of_misfits(self.receiver)
         if not self.receiver.frames():
             raise UserError(
                 f"found no frame {place}; check --users, the frame's flags and the signal level"
             )
 
 
-def _replay(args: argparse.Namespace, outputs: ExitStack, keep_partial: bool = False) -> _Reception:
+class _OnlyPartialFrame(Exception):
+    """The recording ends inside its only frame."""
+
+
+def _open_recording(args: argparse.Namespace) -> Any:
     source = testbed.recording_source(
         args.recording,
         args.antennas,
         variable=args.y_var,
         axes=args.axes,
-        raw_format=args.raw_format or "cf32",
+        raw_format=args.raw_format,
+        sample_rate=args.rate,
     )
     if args.output is not None:
         check_output(
             args.output, flag="--output", suffixes=[".npy"], inputs=source._recording.files
         )
-    if args.rate and source.sample_rate not in (None, args.rate):
-        raise UserError(f"the recording's rate is {source.sample_rate:g}; drop --rate")
-    rate = source.sample_rate or args.rate or DEFAULT_RATE
-    reception = _Reception(args, source.antennas, rate, keep_partial=keep_partial)
+    return source
+
+
+def _recorded_frame(args: argparse.Namespace, source: Any) -> ofdm.FrameFormat:
+    try:
+        stored = source.frame
+    except ValueError as error:
+        if args.users is None:
+            raise UserError(f"{error}; give --users and the frame's flags") from error
+        warn(f"{error}; the flags alone set the frame")
+        stored = None
+    args.read += [f"the frame format in the recording: {stored}"] * (stored is not None)
+    return frame_format(args, stored)
+
+
+def _replay(
+    args: argparse.Namespace,
+    source: Any,
+    frame: ofdm.FrameFormat,
+    outputs: ExitStack,
+    keep_partial: bool = False,
+) -> _Reception:
+    reception = _Reception(args, frame, source.antennas, args.rate, keep_partial=keep_partial)
     receiver = reception.receiver
     with ExitStack() as attempt, progress_bar(source.samples, "samples", unit_scale=True) as bar:
-        reception.connect(source, attempt)
+        reception.open_outputs(attempt)
 
         def poll() -> None:
             bar.update(source._played - bar.n)
 
-        reception.run(poll)
+        reception.run(source, poll)
         if source.error():
             raise UserError(source.error())
         if keep_partial or receiver.frames() or not receiver.truncated_frames():
@@ -140,96 +193,89 @@ def _replay(args: argparse.Namespace, outputs: ExitStack, keep_partial: bool = F
         raise _OnlyPartialFrame  # An exception discards the empty output.
 
 
-class _OnlyPartialFrame(Exception):
-    """The recording ends inside its only frame."""
-
-
 def _from_recording(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
     refuse(args, [*RADIO_FLAGS, "duration", "save"], "needs --usrp")
+    source = _open_recording(args)
+    args.read += source._recording.read_as
+    frame = _recorded_frame(args, source)
     try:
-        reception = _replay(args, outputs)
+        reception = _replay(args, source, frame, outputs)
         if reception.receiver.truncated_frames():
             warn("the recording ends inside a frame, which is left out")
     except _OnlyPartialFrame:
-        reception = _replay(args, outputs, keep_partial=True)
+        reception = _replay(args, _open_recording(args), frame, outputs, keep_partial=True)
         warn("the recording ends inside its only frame; the missing symbols are 0")
     return reception
+
+
+class _LiveRun:
+    """Says when to stop: --duration after the first samples, or when they cease."""
+
+    def __init__(self, source: Any, duration: float | None) -> None:
+        self._source, self._duration = source, duration
+        self._samples, self._heard_at, self._ends_at = 0, math.inf, math.inf
+        self.fell_silent = False
+
+    def is_over(self) -> bool:
+        now, samples = time.monotonic(), self._source.nitems_written(0)
+        if samples > self._samples:
+            if not self._samples and self._duration is not None:
+                self._ends_at = now + self._duration
+            self._samples, self._heard_at = samples, now
+        self._heard_at = min(self._heard_at, now)
+        self.fell_silent = now - self._heard_at > _usrp.SILENCE_SECONDS
+        return self.fell_silent or now > self._ends_at
 
 
 def _from_radios(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
     refuse(args, ["raw_format", "y_var", "axes"], "needs --recording")
     if args.antennas is None:
         raise UserError("--usrp needs --antennas, the number of receive channels")
-    settings = radio_settings(args)
+    frame, settings = frame_format(args), radio_settings(args)
+    rate = settings["sample_rate"]
     if args.output is not None:
         check_output(args.output, flag="--output", suffixes=[".npy"])
-    reception = _Reception(args, args.antennas, settings["sample_rate"])
+    reception = _Reception(args, frame, args.antennas, rate)
     recorder = None
     if args.save is not None:
-        rate = settings["sample_rate"]
-        recorder = testbed.recording_sink(args.save, args.antennas, rate, args.frequency)
-    source = testbed.usrp_source(args.usrp, args.antennas, **settings)
-    reception.connect(source, outputs)
+        recorder = testbed.recording_sink(
+            args.save, args.antennas, rate, args.frequency, frame=frame
+        )
+    reception.open_outputs(outputs)
+    source = _usrp.open_source(args.usrp, args.antennas, **settings)
     for port in range(args.antennas if recorder else 0):
         reception.flowgraph.connect((source, port), (recorder, port))
 
-    start_at(source, source.get_time_now().get_real_secs() + _START_DELAY_SECONDS)
-    duration = math.inf if args.duration is None else args.duration
-    end = time.monotonic() + _START_DELAY_SECONDS + duration
+    live = _LiveRun(source, args.duration)
     # Ctrl-C is how a live run ends, so what it received is kept.
     with suppress(KeyboardInterrupt), progress_bar(None, "frames") as bar:
 
         def poll() -> bool:
             bar.update(reception.receiver.frames() - bar.n)
-            return time.monotonic() > end
+            return live.is_over()
 
-        reception.run(poll)
+        reception.run(source, poll)
     if recorder and recorder.error():
         warn("the saved recording is incomplete")
+    if live.fell_silent and not reception.receiver.frames():
+        raise UserError(_usrp.SILENCE)
     reception.check("on the air")
+    reception.faults += [_usrp.SILENCE] * live.fell_silent
     return reception
-
-
-def _report(args: argparse.Namespace, reception: _Reception) -> None:
-    receiver = reception.receiver
-    fields = ("frames", "packets", "snr_db", "evm_db", "carrier_offset")
-    users = [{name: getattr(user, name) for name in fields} for user in receiver.statistics()]
-    counts = {
-        n: getattr(receiver, n)() for n in ("frames", "lost_frames", "truncated_frames", "gaps")
-    }
-    if args.json:
-        rows = [{k: v if math.isfinite(v) else None for k, v in user.items()} for user in users]
-        header = {"version": 1, "antennas": reception.antennas, "output": args.output}
-        print_json(header | counts | {"users": rows})
-        return
-    print(
-        f"{reception.antennas}x{args.users} {args.modulation.upper()}; frames: {counts['frames']}; "
-        f"lost: {counts['lost_frames']}; gaps in the samples: {counts['gaps']}"
-    )
-    for index, user in enumerate(users):
-        quality = "not heard"
-        if not math.isnan(user["snr_db"]):
-            quality = (
-                f"SNR {user['snr_db']:.1f} dB, EVM {user['evm_db']:.1f} dB, "
-                f"offset {user['carrier_offset']:+.4f} carriers, "
-                f"CRC passed in {user['packets']} of {user['frames']}"
-            )
-        print(f"user {index}: {quality}")
-    if args.output is not None:
-        kind = "LLRs" if args.soft else "symbols"
-        print(
-            f"Wrote {kind} of shape {(counts['frames'], *reception.frame_shape)} to {args.output}"
-        )
 
 
 def run(args: argparse.Namespace) -> int:
     refuse(args, ["slots"], "is set by the frame; see --symbols")
-    args.users = args.users or (1 if args.jed else None)
-    if args.users is None:
-        raise UserError("--recording and --usrp need --users, the number of users in a frame")
-    if args.jed and args.users > 1:
-        raise UserError("--jed on antenna streams is for one user; drop it or --users")
+    args.read = []
     with ExitStack() as outputs:
         reception = (_from_radios if args.recording is None else _from_recording)(args, outputs)
-    _report(args, reception)
-    return 0
+        deliveries = reception.delivery.settle() if reception.delivery else None
+    faults = reception.faults + report(
+        args, reception.receiver, reception.frame, reception.antennas, deliveries
+    )
+    if args.output is not None and not args.json:
+        shape = (reception.receiver.frames(), *reception.frame_shape)
+        print(f"Wrote {'LLRs' if args.soft else 'symbols'} of shape {shape} to {args.output}")
+    for fault in faults:
+        note(f"error: {fault}")
+    return int(bool(faults))

@@ -56,7 +56,9 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
     sources = [name for name in _SOURCES if getattr(args, name) is not None]
     refuse(args, sources[1:], f"does not go with --{sources[0] if sources else ''}; choose one")
     if args.input is None:
-        refuse(args, ["noise_var", "noise_cov", "prior", "equalize"], "needs --input")
+        refuse(args, ["noise_var", "noise_cov", "prior"], "needs --input")
+    if not sources:
+        refuse(args, ["equalize"], "needs --input, --recording or --usrp")
     if args.equalize:
         refuse(args, ["solver"], "does not go with --equalize, which is linear")
     settle_detector(args)
@@ -65,7 +67,6 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
         refuse(args, [*SIMULATION_FLAGS, "vectors", "plot"], reason)
     if sources and args.input is None:
         refuse(args, ["h_var", "transposed"], f"does not go with --{sources[0]}")
-        args.modulation = args.modulation or "qpsk"
         return testbed.run(args)
     for name in testbed_flags:
         raise UserError(f"--{name.replace('_', '-')} needs --recording or --usrp")

@@ -5,13 +5,27 @@ from __future__ import annotations
 
 import importlib
 import math
+import threading
 import time
+import weakref
 from collections.abc import Callable
 from typing import Any
+
+from gnuradio import gr
+
+from .._arguments import count
+from ._bursts import BurstSink
 
 _LOCK_SECONDS = 5.0
 #: How far ahead a timed command is placed, so that it reaches every board in time.
 _LEAD_SECONDS = 0.25
+SILENCE_SECONDS = 4.0
+SILENCE = (
+    f"the USRP has sent no samples for {SILENCE_SECONDS:g} s; check its cable and power, and the "
+    "PPS if it has one, and look for a late command in UHD's messages"
+)
+_B210_TWO_CHANNEL_CLOCK = 30.72e6
+_ONE_REFERENCE_INPUT = ("B200mini", "B205mini")
 
 
 def _uhd() -> Any:
@@ -35,7 +49,8 @@ def usrp_source(
 ) -> Any:
     """Opens the USRPs that `args` names, and returns a uhd.usrp_source with `antennas` outputs.
 
-    gr-uhd starts two or more channels on one timed command when the flowgraph starts.
+    gr-uhd starts two or more channels on one timed command when the flowgraph starts. If no
+    samples follow within a few seconds, an error is logged.
 
     Args:
         args: UHD's device arguments, such as "addr0=192.168.10.2,addr1=192.168.20.2". Not empty.
@@ -47,11 +62,18 @@ def usrp_source(
         port: The antenna connector, such as "RX2".
         subdev: UHD's subdevice specification, for every board.
     """
-    _check(args, antennas, sample_rate, frequency, gain)
-    uhd = _uhd()
-    usrp = uhd.usrp_source(args, uhd.stream_args(cpu_format="fc32", channels=[*range(antennas)]))
-    _synchronise(usrp, clock_source, time_source, subdev)
-    _tune(usrp, antennas, sample_rate, frequency, gain, port)
+    usrp = open_source(
+        args,
+        antennas,
+        sample_rate=sample_rate,
+        frequency=frequency,
+        gain=gain,
+        clock_source=clock_source,
+        time_source=time_source,
+        port=port,
+        subdev=subdev,
+    )
+    threading.Thread(target=_watch_start, args=[weakref.ref(usrp)], daemon=True).start()
     return usrp
 
 
@@ -69,19 +91,86 @@ def usrp_sink(
 ) -> Any:
     """Returns a one-channel uhd.usrp_sink, set up as `usrp_source` is.
 
-    With a `length_tag` it sends each tagged packet as a burst.
+    With a `length_tag` it sends each tagged packet as a burst. The sink is then wrapped in a block
+    that has its methods and ports, and adds the 32 zeros that carry a burst's end through the
+    radio's filters: leave that much time between timed bursts.
     """
-    _check(args, 1, sample_rate, frequency, gain)
-    uhd = _uhd()
-    usrp = uhd.usrp_sink(args, uhd.stream_args(cpu_format="fc32", channels=[0]), length_tag)
+    usrp = open_sink(
+        args,
+        1,
+        length_tag,
+        sample_rate=sample_rate,
+        frequency=frequency,
+        gain=gain,
+        clock_source=clock_source,
+        time_source=time_source,
+        port=port,
+        subdev=subdev,
+    )
+    return BurstSink(usrp, length_tag) if length_tag else usrp
+
+
+def open_source(args: str, channels: int, **settings: Any) -> Any:
+    """`usrp_source` for a caller that watches for samples itself."""
+    return _open(_uhd().usrp_source, args, channels, **settings)
+
+
+def open_sink(args: str, channels: int, length_tag: str, **settings: Any) -> Any:
+    """`usrp_sink` for a caller that pads its bursts itself."""
+    return _open(lambda *device: _uhd().usrp_sink(*device, length_tag), args, channels, **settings)
+
+
+def sleep_until(usrp: Any, device_seconds: float) -> float:
+    """Returns the device's time, which is later if that moment had passed."""
+    now = float(usrp.get_time_now().get_real_secs())
+    time.sleep(max(0, device_seconds - now))
+    return max(now, device_seconds)
+
+
+def _open(
+    make: Callable[[str, Any], Any],
+    args: str,
+    channels: int,
+    *,
+    sample_rate: float,
+    frequency: float,
+    gain: float,
+    clock_source: str,
+    time_source: str,
+    port: str,
+    subdev: str,
+) -> Any:
+    channels = count("antennas", channels)
+    _check(args, channels, sample_rate, frequency, gain)
+    try:
+        usrp = make(args, _uhd().stream_args(cpu_format="fc32", channels=[*range(channels)]))
+    except RuntimeError as error:
+        raise RuntimeError(
+            f"cannot open the USRP {args}: {str(error).strip()}; uhd_find_devices should list it. "
+            "A USB radio needs the udev rules of uhd-host, and a run of uhd_images_downloader"
+        ) from error
     _synchronise(usrp, clock_source, time_source, subdev)
-    _tune(usrp, 1, sample_rate, frequency, gain, port)
+    _set_rate(usrp, float(sample_rate), channels > 1 and "master_clock_rate" not in args)
+    _set_time(usrp)  # After the rate, which on some models changes the clock that counts time.
+    _tune(usrp, channels, frequency, gain, port)
     return usrp
 
 
-def start_at(usrp: Any, seconds: float) -> None:
-    """Makes a source or sink begin at this device time. Call it just before the start."""
-    usrp.set_start_time(_uhd().time_spec(float(seconds)))
+def _watch_start(source: Callable[[], Any]) -> None:
+    """gr-uhd waits for samples without end and without a word."""
+    checks_without_samples, checks = 0, 8
+    while checks_without_samples <= checks:
+        threading.Event().wait(SILENCE_SECONDS / checks)
+        if (usrp := source()) is None:
+            return
+        try:
+            if usrp.nitems_written(0):
+                return
+            checks_without_samples += 1
+        except RuntimeError:  # The flowgraph has not started.
+            pass
+        del usrp
+    gr.logger("usrp_source").error(SILENCE)
 
 
 def _check(args: str, channels: int, sample_rate: float, frequency: float, gain: float) -> None:
@@ -96,15 +185,25 @@ def _check(args: str, channels: int, sample_rate: float, frequency: float, gain:
         raise ValueError(f"the gain is {gain}: give a number of dB")
 
 
-def _wait_for(sensor: Callable[[int], Any], index: int, complaint: str) -> None:
+def _locks(read: Callable[[str, int], Any], sensor: str, index: int) -> bool:
     deadline = time.monotonic() + _LOCK_SECONDS
-    while not sensor(index).to_bool():
+    while not read(sensor, index).to_bool():
         if time.monotonic() > deadline:
-            raise RuntimeError(complaint)
+            return False
         time.sleep(0.05)
+    return True
+
+
+def _model(usrp: Any) -> str:
+    return str(usrp.get_usrp_info(0).get("mboard_id", ""))
 
 
 def _synchronise(usrp: Any, clock_source: str, time_source: str, subdev: str) -> None:
+    if clock_source == time_source == "external" and _model(usrp) in _ONE_REFERENCE_INPUT:
+        raise ValueError(
+            f"a {_model(usrp)} has one input for either the 10 MHz or the PPS. A user that must "
+            "line up with others needs the PPS: give an external time source and no clock source"
+        )
     boards = range(usrp.get_num_mboards())
     for board in boards:
         if clock_source:
@@ -120,9 +219,37 @@ def _synchronise(usrp: Any, clock_source: str, time_source: str, subdev: str) ->
                 f"{len(boards)} boards must share a reference and a PPS, but board {board} uses "
                 "its own; set the clock source and the time source, for example to external"
             )
-        if clock != "internal" and "ref_locked" in usrp.get_mboard_sensor_names(board):
-            complaint = f"board {board} does not lock to the {clock} reference; check its 10 MHz"
-            _wait_for(lambda index: usrp.get_mboard_sensor("ref_locked", index), board, complaint)
+        sensors, read = usrp.get_mboard_sensor_names(board), usrp.get_mboard_sensor
+        if (
+            clock != "internal"
+            and "ref_locked" in sensors
+            and not _locks(read, "ref_locked", board)
+        ):
+            raise RuntimeError(
+                f"board {board} does not lock to the {clock} reference; check its 10 MHz"
+            )
+        uses_gps = "gpsdo" in (clock, pps) and "gps_locked" in sensors
+        if uses_gps and not _locks(read, "gps_locked", board):
+            complaint = (
+                f"board {board}'s GPSDO has no GPS lock, so it agrees with no other radio; "
+                "check its antenna, and give it some minutes after power-up"
+            )
+            # A lone board that chose its GPSDO by itself, or as a clock alone, works without a fix.
+            if time_source == "gpsdo" or len(boards) > 1:
+                raise RuntimeError(complaint)
+            gr.logger("usrp").warn(complaint)
+
+
+def _set_rate(usrp: Any, rate: float, settle_clock: bool) -> None:
+    usrp.set_samp_rate(rate)
+    # A B210 chooses its master clock for one channel, and again when a flowgraph starts with two.
+    # That would undo the time. Setting the clock turns the choosing off.
+    if settle_clock and _model(usrp) == "B210":
+        clock = usrp.get_clock_rate(0)
+        usrp.set_clock_rate(clock / 2 if clock > _B210_TWO_CHANNEL_CLOCK + 1 else clock, 0)
+        usrp.set_samp_rate(rate)
+    if not math.isclose(actual := usrp.get_samp_rate(), rate, rel_tol=1e-6):
+        raise ValueError(f"the USRP cannot sample at {rate:g}; the nearest rate is {actual:.10g}")
 
 
 def _set_time(usrp: Any) -> None:
@@ -134,12 +261,8 @@ def _set_time(usrp: Any) -> None:
         usrp.set_time_unknown_pps(zero)
 
 
-def _tune(usrp: Any, channels: int, rate: float, frequency: float, gain: float, port: str) -> None:
+def _tune(usrp: Any, channels: int, frequency: float, gain: float, port: str) -> None:
     uhd = _uhd()
-    usrp.set_samp_rate(float(rate))
-    if not math.isclose(actual := usrp.get_samp_rate(), rate, rel_tol=1e-6):
-        raise ValueError(f"the USRP cannot sample at {rate:g}; the nearest rate is {actual:.10g}")
-    _set_time(usrp)  # After the rate, which on some models changes the clock that counts time.
     for channel in range(channels):
         usrp.set_gain(float(gain), channel)
         if port:
@@ -155,6 +278,6 @@ def _tune(usrp: Any, channels: int, rate: float, frequency: float, gain: float, 
     for channel in range(channels):
         if not math.isclose(actual := usrp.get_center_freq(channel), frequency, abs_tol=1e3):
             raise ValueError(f"channel {channel} cannot tune to {frequency:g} Hz, only {actual:g}")
-        if "lo_locked" in usrp.get_sensor_names(channel):
-            complaint = f"channel {channel}'s oscillator does not lock at {frequency:g} Hz"
-            _wait_for(lambda index: usrp.get_sensor("lo_locked", index), channel, complaint)
+        has_sensor = "lo_locked" in usrp.get_sensor_names(channel)
+        if has_sensor and not _locks(usrp.get_sensor, "lo_locked", channel):
+            raise RuntimeError(f"channel {channel}'s oscillator does not lock at {frequency:g} Hz")
