@@ -67,7 +67,7 @@ def test_a_silent_device_is_an_error_unless_software_may_take_over(capsys, silen
 @pytest.mark.parametrize("place", [[], ["--device", "sim"]])
 def test_a_user_too_weak_for_the_linear_array_gets_a_warning(tmp_path, capsys, place):
     batch = sim.Uplink(sim.Rayleigh(6, 2)).draw(9, 30, seed=0)
-    H = batch.H * [1, 1e-3]
+    H = batch.H * [1, 1e-5]
     np.savez(tmp_path / "in.npz", H=H, y=(H @ batch.sent[..., None])[..., 0])
     files = ["--input", str(tmp_path / "in.npz"), "--output", str(tmp_path / "out.npy")]
     assert main([*files, *place, "--solver", "fixed-lowrank"]) == 0

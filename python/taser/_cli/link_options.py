@@ -9,7 +9,7 @@ from typing import Any
 from .. import _kernel, sim
 from .._array_files.axes import parse_axes
 from .inputs.channels import measured_channel
-from .program import refuse as refuse
+from .program import refuse
 from .values import (
     Words,
     decibels,
@@ -22,7 +22,6 @@ from .values import (
     whole_number,
 )
 
-MODULATIONS = _kernel.MODULATIONS
 SOLVERS = tuple(solver.name for solver in _kernel.solvers())
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 #: The flags that mean nothing unless the uplink is simulated.
@@ -54,7 +53,7 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
         action=Words,
         parse=modulations,
         metavar="NAME",
-        help=f"{', '.join(MODULATIONS)}, or one for each user; default qpsk",
+        help=f"{', '.join(_kernel.MODULATIONS)}, or one for each user; default qpsk",
     )
     add("--jed", action="store_true", help="estimate the channel and the data jointly")
     add("--slots", type=whole_number(2, 65536), help="slots in a JED block, pilots included")
