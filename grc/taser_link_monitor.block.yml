@@ -9,6 +9,10 @@ parameters:
   label: Frame
   dtype: raw
   default: ofdm.flowgraph_frame(locals())
+- id: sample_rate
+  label: Sample rate
+  dtype: real
+  default: '1e6'
 - id: constellations
   label: Constellations
   dtype: bool
@@ -35,6 +39,7 @@ parameters:
 
 asserts:
 - ${ _grc.require(isinstance(frame, ofdm.FrameFormat), "Frame must be a TASER OFDM frame format") }
+- ${ _grc.require(sample_rate > 0, "Sample rate must be above 0") }
 
 inputs:
 - label: snr
@@ -65,7 +70,7 @@ templates:
     from gnuradio.taser import ofdm
   make: |-
     taser.link_monitor(
-        ${frame}, constellations=${constellations}, text=${text},
+        ${frame}, ${sample_rate}, constellations=${constellations}, text=${text},
         frequency_order=${frequency_order},
     )
     ${gui_hint() % f'self.{id}.qwidget()'}
@@ -77,6 +82,7 @@ documentation: |-
   snr, per, gain, eq: the receiver's outputs of the same names.
   packets: PDUs from the TASER packet receiver, shown as text under their user.
 
+  Sample rate: scales the time axis.
   Gain comes in frequency order: set it as on the receiver.
 
 file_format: 1

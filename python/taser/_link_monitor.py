@@ -4,7 +4,8 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .ofdm import FrameFormat
 
 _COLOURS = ("blue", "red", "green", "black", "cyan", "magenta", "darkYellow", "darkRed")
 _LOWEST_RATE = 1e-3
+_GAIN_RANGE_DB = 60
 _FRAMES_IN_PLOT = 50
 _POINTS_IN_PLOT = 1024
 _LINES_OF_TEXT = 200
@@ -30,6 +32,7 @@ class link_monitor(gr.hier_block2):
     The inputs are the receiver's snr, per and gain. ``qwidget()`` is what goes in the window.
 
     Args:
+        sample_rate: For the time axis, on which frames follow each other without a pause.
         constellations: Adds input 3, for the receiver's equalised symbols.
         text: Adds the message port "packets", whose PDUs are shown as text under their user.
         frequency_order: Set it if the receiver has it set. The plot rises in frequency either way.
@@ -38,6 +41,7 @@ class link_monitor(gr.hier_block2):
     def __init__(
         self,
         frame: FrameFormat,
+        sample_rate: float = 1e6,
         *,
         constellations: bool = False,
         text: bool = False,
@@ -45,6 +49,8 @@ class link_monitor(gr.hier_block2):
     ) -> None:
         if QtWidgets.QApplication.instance() is None:
             raise RuntimeError("link_monitor needs Qt: make a QApplication first")
+        if not 0 < sample_rate < np.inf:
+            raise ValueError(f"sample_rate is {sample_rate}: give samples per second")
         floats = [frame.users, frame.users, frame.users * frame.data_carriers]
         sizes = [gr.sizeof_float * count for count in floats]
         sizes += [gr.sizeof_gr_complex * frame.users] * bool(constellations)
@@ -55,10 +61,11 @@ class link_monitor(gr.hier_block2):
         # The plots draw into it for as long as a flowgraph holds them.
         sip.transferto(self._widget, None)  # type: ignore[arg-type]
         self._rows = QtWidgets.QVBoxLayout(self._widget)
-        if frame.users > len(self._users):
-            self._rows.addWidget(QtWidgets.QLabel(f"Users 0 to {self._users[-1]} of {frame.users}"))
+        self._latest_gains = blocks.probe_signal_vf(floats[2])
+        self.connect((self, 2), self._latest_gains)
+        self._add_row([self._status()], stretch=0)
         self._add_row([self._snr()], stretch=0)
-        self._add_row([self._channel(frequency_order), self._error_rate()], stretch=3)
+        self._add_row([self._channel(frequency_order), self._error_rate(sample_rate)], stretch=3)
         if constellations:
             self._add_row(self._constellations(), stretch=3)
         if text:
@@ -72,6 +79,11 @@ class link_monitor(gr.hier_block2):
         for widget in widgets:
             row.addWidget(widget, 1)
         self._rows.addLayout(row, stretch)
+
+    def _repeat(self, update: Callable[[], None]) -> None:
+        timer = QtCore.QTimer(self._widget)
+        timer.timeout.connect(update)
+        timer.start(200)
 
     def _split(self, port: int, order: Iterable[int] = (0,), size: int = gr.sizeof_float) -> Any:
         """A block with one output for each user that is shown."""
@@ -90,6 +102,22 @@ class link_monitor(gr.hier_block2):
         plot.enable_grid(True)
         return _widget_of(plot)
 
+    def _status(self) -> Any:
+        """Without frames the plots stand still, which would pass for a steady link."""
+        label, probe, users = QtWidgets.QLabel(), self._latest_gains, self._frame.users
+        shown = f"Users 0 to {self._users[-1]} of {users}. " * (users > len(self._users))
+        seen, since = probe.level(), time.monotonic()
+
+        def report() -> None:
+            nonlocal seen, since
+            if (latest := probe.level()) != seen:
+                seen, since = latest, time.monotonic()
+            silence = time.monotonic() - since
+            label.setText(shown + f"No frame for {silence:.0f} s." * (silence > 2))
+
+        self._repeat(report)
+        return label
+
     def _snr(self) -> Any:
         split = self._split(0)
         numbers = qtgui.number_sink(gr.sizeof_float, 0, qtgui.NUM_GRAPH_NONE, len(self._users))
@@ -99,16 +127,16 @@ class link_monitor(gr.hier_block2):
             self.connect((split, user), (numbers, user))
         return _widget_of(numbers)
 
-    def _error_rate(self) -> Any:
+    def _error_rate(self, sample_rate: float) -> Any:
         if not self._frame.crc:
             self.connect((self, 1), blocks.null_sink(gr.sizeof_float * self._frame.users))
             return QtWidgets.QLabel("No packet error rate: the frame has no CRC.")
         split = self._split(1)
-        title = f"Packet error rate by frame (0 is drawn at {_LOWEST_RATE})"
-        plot = qtgui.time_sink_f(_FRAMES_IN_PLOT, 1, title, len(self._users))
+        frame_rate = sample_rate / (self._frame.idle + self._frame.frame_length)
+        plot = qtgui.time_sink_f(_FRAMES_IN_PLOT, frame_rate, "Packet error rate", len(self._users))
         plot.enable_semilogy(True)
         plot.set_y_axis(_LOWEST_RATE / 2, 2)
-        plot.enable_axis_labels(False)  # They would call the frames seconds.
+        plot.set_y_label(f"0 is drawn at {_LOWEST_RATE}", "")
         for user in self._users:
             self.connect((split, user), analog.rail_ff(_LOWEST_RATE, 1), (plot, user))
         return self._name_lines(plot)
@@ -120,7 +148,16 @@ class link_monitor(gr.hier_block2):
         )
         axes = ("Data carrier, low to high", "Gain (dB)")
         plot = qtgui.vector_sink_f(len(carriers), 0, 1, *axes, "Channel", len(self._users))
-        plot.enable_autoscale(True)
+        probe, shown = self._latest_gains, len(self._users) * len(carriers)
+
+        def fit_axis() -> None:
+            # The plot's own autoscale leaves it blank for its first seconds.
+            gains = np.array(probe.level()[:shown])
+            if np.isfinite(gains).all():
+                lowest = max(gains.min(), gains.max() - _GAIN_RANGE_DB)
+                plot.set_y_axis(5 * np.floor(lowest / 5 - 0.2), 5 * np.ceil(gains.max() / 5 + 0.2))
+
+        self._repeat(fit_axis)
         for user in self._users:
             self.connect((split, user), (plot, user))
         return self._name_lines(plot)
@@ -151,9 +188,7 @@ class link_monitor(gr.hier_block2):
                 for _ in range(len(lines)):
                     pane.appendPlainText(lines.popleft())
 
-        timer = QtCore.QTimer(self._widget)
-        timer.timeout.connect(show_new_lines)
-        timer.start(100)
+        self._repeat(show_new_lines)
         return panes
 
 

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 import yaml
-from block_harness import EXAMPLES, PATIENCE
+from block_harness import EXAMPLES, NO_SIMULATOR, PATIENCE
 from gnuradio import gr, taser
 from gnuradio.grc.core.platform import Platform
 
@@ -117,9 +117,9 @@ def test_gr_fec_corrects_the_errors_of_the_coded_example(compiled):
         *((name, {}) for name in BLOCKS),
         ("mimo_detector", {"soft": True, "modulation": '"64qam"', "iterations": 9, "alpha": 0.5}),
         ("mimo_detector", {"soft": True, "modulation": "BPSK"}),
-        ("mimo_detector_fpga", {"users": 4, "fallback": True}),
-        ("jed_detector_fpga", {"slots": 5, "fallback": True}),
-        ("mimo_detector_fpga", {"solver": '"fixed-lowrank"', "fallback": True}),
+        ("mimo_detector_fpga", {"users": 4, "fallback": NO_SIMULATOR}),
+        ("jed_detector_fpga", {"slots": 5, "fallback": NO_SIMULATOR}),
+        ("mimo_detector_fpga", {"solver": '"fixed-lowrank"', "fallback": NO_SIMULATOR}),
         ("mimo_detector", {"soft": True, "users": 2, "modulations": ["bpsk", "QAM256"]}),
         ("mimo_detector", {"soft": True, "prior": True, "equalized": True, "noise": "port"}),
         ("mimo_detector", {"prior": True, "equalized": True, "modulation": '"16-QAM"'}),
@@ -175,12 +175,33 @@ def test_the_constellation_variable_is_a_constellation(platform):
         ("jed_source", {"pilots": [[1, 1]]}, "one column for each user"),
         ("mimo_channel", {"offsets": 100}, "cycles per sample"),
         ("channel_estimator", {"max_delay": 4}, "carriers' numbers"),
+        ("ofdm_receiver", {"jed": True}, "one user"),
     ],
 )
 def test_grc_refuses_by_name(platform, name, values, words):
     [complaint] = complaints(place(platform, name, **values))
     assert words in complaint
     assert "Assertion" not in complaint
+
+
+def test_no_definition_shows_a_raw_assertion(platform):
+    ours = {key: block for key, block in platform.blocks.items() if key.startswith("taser_")}
+    assert [
+        key for key, block in ours.items() if any("_grc." not in a for a in block.asserts)
+    ] == []
+
+
+def test_a_new_block_takes_the_frame_of_its_flowgraph(platform):
+    graph = place(platform, "ofdm_frame", users=5).parent_flowgraph
+    framed = [key for key, block in platform.blocks.items() if key.startswith("taser_")]
+    framed.remove("taser_recording_sink")  # It also records what is no frame of ours.
+    new = [block for block in map(graph.new_block, framed) if "frame" in block.params]
+    graph.blocks[2:] = new
+    graph.rewrite()
+    assert len(new) >= 5
+    assert {block.key: block.params["frame"].get_evaluated().users for block in new} == {
+        block.key: 5 for block in new
+    }
 
 
 def test_a_tag_key_stays_text(platform):

@@ -2,6 +2,7 @@
 """Runs the testbed examples that need no radio."""
 
 import contextlib
+import json
 import os
 import socket
 import subprocess
@@ -75,6 +76,50 @@ def test_a_missing_recording_gives_one_line(name, compiled, tmp_path):
     assert done.returncode == 1
     [line] = done.stderr.splitlines()
     assert "none.npy" in line
+
+
+SHOW_TEXT = """
+import json, runpy, sys, time
+from PyQt5 import Qt
+application = Qt.QApplication([])
+graph = runpy.run_path(sys.argv[1])["text_link"]()
+panes = graph.findChildren(Qt.QPlainTextEdit)
+graph.start()
+graph.show()
+
+def wait_until(condition):
+    while not condition():
+        application.processEvents()
+        time.sleep(0.01)
+
+def share_intact(detector):
+    graph.set_detector(detector)
+    for _ in range(2):  # The first flushes the buffers.
+        before = graph.receiver.statistics()
+        wait_until(lambda: graph.receiver.statistics()[0].frames > before[0].frames + 40)
+    after = graph.receiver.statistics()
+    gained = lambda field: sum(getattr(a, field) - getattr(b, field) for a, b in zip(after, before))
+    return gained("packets") / gained("frames")
+
+graph.set_message("<b>bold?</b>")
+wait_until(lambda: all(pane.toPlainText() for pane in panes) and "bold" in panes[0].toPlainText())
+texts = [pane.toPlainText().splitlines()[-1] for pane in panes]
+graph.throttle.set_sample_rate(1e7)
+graph.set_snr_db(12)
+print("result", json.dumps([texts, share_intact("search"), share_intact("linear")]))
+graph.stop()
+graph.wait()
+"""
+
+
+def test_four_users_deliver_their_text_and_the_search_beats_the_linear_detector(compiled):
+    command = [sys.executable, "-c", SHOW_TEXT, compiled / "text_link.py"]
+    output = subprocess.check_output(command, text=True, timeout=PATIENCE)
+    texts, search, linear = json.loads(output.split("result")[1].splitlines()[0])
+    assert texts[0] == "<b>bold?</b>"
+    assert texts[3] == "Grüße from user 3!"
+    assert len(set(texts)) == 4
+    assert search > linear + 0.2
 
 
 @pytest.mark.parametrize("is_ordered", [False, True])

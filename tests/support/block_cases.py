@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pmt
-from block_harness import gaussian, jed_blocks, points, run, uplink
+from block_harness import NO_SIMULATOR, gaussian, jed_blocks, points, run, uplink
 from gnuradio import blocks, gr, taser
 from gnuradio.taser import ofdm, testbed
 
@@ -160,7 +160,7 @@ def symbol_pairs():
     return [sent * np.complex64([1, -1]), sent]
 
 
-FPGA = {"iterations": 2, "fallback": True}
+FPGA = {"iterations": 2, "fallback": NO_SIMULATOR}
 EVERY_PORT = {"soft": True, "noise_cov": True, "prior": True, "equalized": True}
 
 # A name is that of the block's class, and any words after it tell cases apart.
@@ -173,6 +173,10 @@ CASES = {
     ),
     "mimo_detector_fpga": Case(
         lambda _: taser.mimo_detector_fpga(4, 2, "qpsk", 3, 3, **FPGA), lambda: mimo_inputs(3)
+    ),
+    "mimo_detector_fpga with the linear array": Case(
+        lambda _: taser.mimo_detector_fpga(4, 2, "qpsk", 3, 3, "fixed-lowrank", **FPGA),
+        lambda: mimo_inputs(3),
     ),
     "jed_detector": Case(
         lambda _: taser.jed_detector(64, 99), lambda: jed_blocks(64, 99, 3)[:1], 2
