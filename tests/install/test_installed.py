@@ -65,7 +65,7 @@ def test_no_advice_where_everything_looks_already(tmp_path):
 
 
 def test_the_advice_names_gtk_only_where_it_is_missing(tmp_path):
-    assert "gtk" not in advice(tmp_path, tmp_path)
+    assert "gir1.2-gtk-3.0" not in advice(tmp_path, tmp_path)
     (tmp_path / "gi.py").write_text("def require_version(*_):\n    raise ValueError\n")
     assert "gir1.2-gtk-3.0" in advice(tmp_path, tmp_path, PYTHONPATH=str(tmp_path))
 
