@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The private extension for what a frame carries, and the blocks that send and unpack it.
-#include "ofdm/link/packet_receiver.h"
-#include "ofdm/link/transmitters.h"
+#include "ofdm/blocks/packet_receiver.h"
+#include "ofdm/blocks/transmitters.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>

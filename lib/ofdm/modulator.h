@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "../payload/codec.h"
-
-#include <gnuradio/fft/fft.h>
-
-#include <memory>
+#include "ofdm/math/fourier.h"
+#include "ofdm/payload/codec.h"
 
 namespace gr::taser::ofdm
 {
@@ -17,9 +14,9 @@ struct waveform {
     std::size_t prefix = 0;
     std::size_t idle = 0;
     std::vector<std::size_t> bins;    //!< The data carriers, then the pilot carriers.
-    std::vector<gr_complex> points;   //!< By label.
-    std::vector<gr_complex> pilots;   //!< [symbols][pilot carriers]
-    std::vector<gr_complex> training; //!< The samples of all slots.
+    std::vector<sample> points;   //!< By label.
+    std::vector<sample> pilots;   //!< [symbols][pilot carriers]
+    std::vector<sample> training; //!< The samples of all slots.
 };
 
 //! From one user's payload to the samples of its frame.
@@ -34,14 +31,15 @@ public:
 
     void load(const std::uint8_t* payload);
     //! Copies a part of the frame that was loaded last.
-    void read(std::size_t position, std::size_t count, gr_complex* out) const;
+    void read(std::size_t position, std::size_t count, sample* out) const;
 
 private:
     waveform d_shape;
     payload_codec d_codec;
-    std::unique_ptr<gr::fft::fft_complex_rev> d_inverse;
+    fourier d_inverse;
+    table d_symbol; //!< Its spectrum, and its samples.
     std::vector<std::uint8_t> d_labels;
-    std::vector<gr_complex> d_samples;
+    std::vector<sample> d_samples;
 };
 
 } // namespace gr::taser::ofdm

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "../payload/reassembler.h"
+#include "ofdm/payload/reassembler.h"
 
 #include <gnuradio/block.h>
 
