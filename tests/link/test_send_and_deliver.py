@@ -107,6 +107,12 @@ def test_test_payloads_are_not_taken_for_a_file(capsys):
     assert "needs --send" in capsys.readouterr().err and not delivered()
 
 
+def test_a_forgotten_code_is_pointed_out(capsys):
+    propagate(send(0, 10)[1])
+    assert deliver(flags="--users 3") == 1
+    assert all("check --code" in text for text in capsys.readouterr())
+
+
 def test_too_few_frames_for_the_file_are_an_error(capsys):
     Path("long").write_bytes(bytes(2000))
     assert transmit.main(f"{FRAME} --user 0 --send long --frames 2 --output tx".split()) == 1

@@ -16,6 +16,7 @@ from .program import print_json, warn
 _Row = dict[str, Any]
 _USER_FIELDS = ("frames", "packets", "snr_db", "evm_db", "carrier_offset")
 _COUNTS = ("frames", "lost_frames", "truncated_frames", "gaps", "gave_up")
+_CRC_ADVICE = "If the signal is strong, check --code, --symbols and --no-crc against the sender's."
 
 
 def warn_of_misfits(receiver: ofdm.receiver) -> None:
@@ -59,6 +60,8 @@ def report(
         print(f"user {index}: {_quality(user)}")
         for transfer in user.get("delivery", {}).get("transfers", ()):
             print(f"  {transfer['bytes']} bytes to {one_line(transfer['to'])}")
+    if frame.crc and not any(user["packets"] for user in users):
+        print(f"No CRC passed. {_CRC_ADVICE}")
     return faults
 
 
@@ -85,6 +88,8 @@ def _delivery_faults(users: list[_Row], frames_were_lost: bool) -> list[str]:
         if not (delivery["transfers"] or delivery["faults"]):
             if delivery["foreign"]:
                 warn(f"user {index} sends no packets that this version reads; it needs --send")
+            elif user["frames"] and not user["packets"]:
+                delivery["faults"].append(f"no CRC passed. {_CRC_ADVICE}")
             elif user["packets"] < user["frames"] or frames_were_lost:
                 delivery["faults"].append("nothing was delivered, and frames were lost")
             else:

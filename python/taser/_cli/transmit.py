@@ -84,11 +84,11 @@ def _parser() -> Parser:
     )
     add("--send", nargs="+", metavar="FILE|udp://HOST:PORT", help="one for each --user")
     add(
-        "--modulation", action=Words, parse=modulations, default="qpsk", help="or one for each user"
+        "--modulation", action=Words, parse=modulations, default="qpsk", metavar="NAME", help="or one for each user"
     )
     add("--amplitude", type=real_number(0, 1), default=0.15, help="RMS; default 0.15")
     add("--frame-rate", type=whole_number(1), metavar="N", help="a second; default 50")
-    add("--frames", type=whole_number(1), metavar="N", help="default: until all is sent, or Ctrl-C")
+    add("--frames", type=whole_number(1), metavar="N", help="default: all of --send; to a file, 10")
     add("--output", metavar="NAME", help="write a SigMF recording in place of using a radio")
     add_radio_arguments(parser)
     add_frame_arguments(parser)
