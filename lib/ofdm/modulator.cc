@@ -10,8 +10,8 @@ namespace gr::taser::ofdm
 modulator::modulator(waveform shape)
     : d_shape(std::move(shape)), d_codec(d_shape.payload),
       d_inverse(static_cast<extent>(d_shape.fft_size), fourier::inverse),
-      d_symbol(2, static_cast<extent>(d_shape.fft_size)),
-      d_labels(d_codec.points()), d_samples(d_shape.training)
+      d_symbol(2, static_cast<extent>(d_shape.fft_size)), d_labels(d_codec.points()),
+      d_samples(d_shape.training)
 {
     d_samples.resize(d_samples.size() +
                      d_shape.payload.symbols * (d_shape.prefix + d_shape.fft_size));

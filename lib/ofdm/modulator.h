@@ -13,10 +13,10 @@ struct waveform {
     std::size_t fft_size = 0;
     std::size_t prefix = 0;
     std::size_t idle = 0;
-    std::vector<std::size_t> bins;    //!< The data carriers, then the pilot carriers.
-    std::vector<sample> points;   //!< By label.
-    std::vector<sample> pilots;   //!< [symbols][pilot carriers]
-    std::vector<sample> training; //!< The samples of all slots.
+    std::vector<std::size_t> bins; //!< The data carriers, then the pilot carriers.
+    std::vector<sample> points;    //!< By label.
+    std::vector<sample> pilots;    //!< [symbols][pilot carriers]
+    std::vector<sample> training;  //!< The samples of all slots.
 };
 
 //! From one user's payload to the samples of its frame.

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/payload/packetizer.h"
 #include "ofdm/modulator.h"
+#include "ofdm/payload/packetizer.h"
 
 #include <gnuradio/block.h>
 

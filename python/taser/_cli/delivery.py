@@ -157,7 +157,9 @@ class Delivery(PythonBlock, gr.basic_block):
         faults = [self._refusals[user]] if user in self._refusals else []
         faults += [f"{t.place} lacks {t.missing()}" for t in transfers if t.place and t.missing()]
         if counts.lost and not faults:
-            faults.append(f"packets are missing; lost: {counts.lost}, delivered: {counts.delivered}")
+            faults.append(
+                f"packets are missing; lost: {counts.lost}, delivered: {counts.delivered}"
+            )
         for transfer in transfers:
             if not transfer.is_file and not faults:
                 self._outlet.accept(transfer)

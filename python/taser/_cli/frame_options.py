@@ -30,7 +30,7 @@ def _bins(text: str) -> list[int]:
     return bins
 
 
-def _code(text: str) -> str:
+def code_rate(text: str) -> str:
     name = re.sub(r"\s", "", text.lower())
     name = {"0.5": "1/2", "0.75": "3/4"}.get(name, name)
     if name not in (_NO_CODE, *CODES):
@@ -40,7 +40,7 @@ def _code(text: str) -> str:
 
 def add_frame_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("OFDM frame").add_argument
-    add("--code", type=_code, metavar="RATE", help="1/2, 2/3 or 3/4; default none")
+    add("--code", type=code_rate, metavar="RATE", help="1/2, 2/3 or 3/4; default none")
     add("--symbols", type=whole_number(1), metavar="N", help="data symbols a frame; default 46")
     add("--fft-size", type=whole_number(1), metavar="N", help="default 64")
     add("--prefix", type=whole_number(0), metavar="N", help="cyclic prefix; default 16")

@@ -4,8 +4,8 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
 
+from ..testbed._usrp import Settings
 from .program import UserError
 from .values import decibels, hertz
 
@@ -26,14 +26,9 @@ def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
     add("--subdev", metavar="SPEC", help="UHD's subdevice specification")
 
 
-def radio_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The keyword arguments that usrp_source and usrp_sink have in common."""
+def radio_settings(args: argparse.Namespace) -> Settings:
     if args.frequency is None:
         raise UserError("--usrp needs --frequency, in Hz")
     names = ("clock_source", "time_source", "port", "subdev")
-    settings = {name: getattr(args, name) or "" for name in names}
-    return settings | {
-        "sample_rate": args.rate or DEFAULT_RATE,
-        "frequency": args.frequency,
-        "gain": args.gain or 0.0,
-    }
+    choices = {name: getattr(args, name) or "" for name in names}
+    return Settings(args.rate or DEFAULT_RATE, args.frequency, args.gain or 0.0, **choices)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..ofdm import MAX_PACKET_BYTES, FrameFormat
 from ..ofdm._packets import FILE_PIECE_BYTES, packetizer
-from .program import UserError, note, warn
+from .program import UserError, warn
 from .udp import is_udp, udp_socket
 
 _DIFFERENT_PAYLOADS = 64
@@ -76,6 +76,8 @@ class UdpSender(Sender):
 
     def __init__(self, frame: FrameFormat, user: int, bound: socket.socket) -> None:
         self._queue = packetizer(frame, user, file=False)
+        host, port = bound.getsockname()[:2]
+        self.greeting = f"user {user} listens on {host} port {port}"
         self._socket, self._changed = bound, threading.Condition()
         self._taken = self._dropped = 0
         self._closing = self._told_final_count = False
@@ -155,6 +157,4 @@ def open_sender(frame: FrameFormat, user: int, place: str | None, stack: ExitSta
         raise UserError(f"--send {place}: cannot listen there ({error.strerror})") from error
     sender = UdpSender(frame, user, listener)
     stack.callback(sender.join)
-    host, port = listener.getsockname()[:2]
-    note(f"user {user} listens on {host} port {port}; Ctrl-C sends what has come, and ends")
     return sender

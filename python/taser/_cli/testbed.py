@@ -232,7 +232,7 @@ def _from_radios(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
     if args.antennas is None:
         raise UserError("--usrp needs --antennas, the number of receive channels")
     frame, settings = frame_format(args), radio_settings(args)
-    rate = settings["sample_rate"]
+    rate = settings.sample_rate
     if args.output is not None:
         check_output(args.output, flag="--output", suffixes=[".npy"])
     reception = _Reception(args, frame, args.antennas, rate)
@@ -242,7 +242,7 @@ def _from_radios(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
             args.save, args.antennas, rate, args.frequency, frame=frame
         )
     reception.open_outputs(outputs)
-    source = _usrp.open_source(args.usrp, args.antennas, **settings)
+    source = _usrp.open_source(args.usrp, args.antennas, settings)
     for port in range(args.antennas if recorder else 0):
         reception.flowgraph.connect((source, port), (recorder, port))
 

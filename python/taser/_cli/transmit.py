@@ -84,7 +84,12 @@ def _parser() -> Parser:
     )
     add("--send", nargs="+", metavar="FILE|udp://HOST:PORT", help="one for each --user")
     add(
-        "--modulation", action=Words, parse=modulations, default="qpsk", metavar="NAME", help="or one for each user"
+        "--modulation",
+        action=Words,
+        parse=modulations,
+        default="qpsk",
+        metavar="NAME",
+        help="or one for each user",
     )
     add("--amplitude", type=real_number(0, 1), default=0.15, help="RMS; default 0.15")
     add("--frame-rate", type=whole_number(1), metavar="N", help="a second; default 50")
@@ -171,7 +176,7 @@ def _recorded(frames: _Frames, period_seconds: float) -> Iterator[_Piece]:
         yield frames.make(), {}
 
 
-def _bursts(frames: _Frames, sink: Any, frame_rate: int, idle: int) -> Iterator[_Piece]:
+def _bursts(frames: _Frames, sink: Any, frame_rate: int, room: int) -> Iterator[_Piece]:
     """Timed bursts, each with the zeros that push its end out of the radio's filters."""
     first_second = math.ceil(sink.get_time_now().get_real_secs()) + 1
     for index in itertools.count():
@@ -187,7 +192,7 @@ def _bursts(frames: _Frames, sink: Any, frame_rate: int, idle: int) -> Iterator[
             return
         samples = frames.make()
         # Where there is no room for zeros, the next burst does the pushing.
-        tail = min(TAIL_SAMPLES, idle) if frames.has_more() else TAIL_SAMPLES
+        tail = min(TAIL_SAMPLES, room) if frames.has_more() else TAIL_SAMPLES
         tags = {
             _LENGTH_TAG: pmt.from_long(samples.shape[1] + tail),
             "tx_time": pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(part)),
@@ -205,15 +210,18 @@ def _run(args: argparse.Namespace) -> None:
         args.frames = args.frames or (None if args.send else _RECORDED_FRAMES)
     with ExitStack() as stack:
         frames = _Frames(args, frame, stack)
-        frames.flush_on_ctrl_c(stack)
         if args.output is not None:
             sink = testbed.recording_sink(args.output, channels, rate, frame=frame)
             pieces = _recorded(frames, (idle + frame.frame_length) / rate)
         else:
-            sink = _usrp.open_sink(args.usrp, channels, _LENGTH_TAG, **radio_settings(args))
+            sink = _usrp.open_sink(args.usrp, channels, _LENGTH_TAG, radio_settings(args))
             if args.users > channels and sink.get_time_source(0) in ("internal", "none"):
                 warn("with no --time-source, this user's frames will not line up with the others'")
-            pieces = _bursts(frames, sink, args.frame_rate, idle)
+            room = max(0, int(rate / args.frame_rate) - frame.frame_length)
+            pieces = _bursts(frames, sink, args.frame_rate, room)
+        frames.flush_on_ctrl_c(stack)
+        for listener in frames.listeners:
+            note(listener.greeting)
         source = _PieceSource(channels, pieces)
         finished = _send(source, sink, frames, args)
     if failure := source.error() or (args.output is not None and sink.error()):

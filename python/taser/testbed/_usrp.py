@@ -9,7 +9,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from gnuradio import gr
 
@@ -26,6 +26,18 @@ SILENCE = (
 )
 _B210_TWO_CHANNEL_CLOCK = 30.72e6
 _ONE_REFERENCE_INPUT = ("B200mini", "B205mini")
+
+
+class Settings(NamedTuple):
+    """As `usrp_source` describes them."""
+
+    sample_rate: float
+    frequency: float
+    gain: float
+    clock_source: str
+    time_source: str
+    port: str
+    subdev: str
 
 
 def _uhd() -> Any:
@@ -62,17 +74,8 @@ def usrp_source(
         port: The antenna connector, such as "RX2".
         subdev: UHD's subdevice specification, for every board.
     """
-    usrp = open_source(
-        args,
-        antennas,
-        sample_rate=sample_rate,
-        frequency=frequency,
-        gain=gain,
-        clock_source=clock_source,
-        time_source=time_source,
-        port=port,
-        subdev=subdev,
-    )
+    settings = Settings(sample_rate, frequency, gain, clock_source, time_source, port, subdev)
+    usrp = open_source(args, antennas, settings)
     threading.Thread(target=_watch_start, args=[weakref.ref(usrp)], daemon=True).start()
     return usrp
 
@@ -95,29 +98,19 @@ def usrp_sink(
     that has its methods and ports, and adds the 32 zeros that carry a burst's end through the
     radio's filters: leave that much time between timed bursts.
     """
-    usrp = open_sink(
-        args,
-        1,
-        length_tag,
-        sample_rate=sample_rate,
-        frequency=frequency,
-        gain=gain,
-        clock_source=clock_source,
-        time_source=time_source,
-        port=port,
-        subdev=subdev,
-    )
+    settings = Settings(sample_rate, frequency, gain, clock_source, time_source, port, subdev)
+    usrp = open_sink(args, 1, length_tag, settings)
     return BurstSink(usrp, length_tag) if length_tag else usrp
 
 
-def open_source(args: str, channels: int, **settings: Any) -> Any:
+def open_source(args: str, channels: int, settings: Settings) -> Any:
     """`usrp_source` for a caller that watches for samples itself."""
-    return _open(_uhd().usrp_source, args, channels, **settings)
+    return _open(_uhd().usrp_source, args, channels, settings)
 
 
-def open_sink(args: str, channels: int, length_tag: str, **settings: Any) -> Any:
+def open_sink(args: str, channels: int, length_tag: str, settings: Settings) -> Any:
     """`usrp_sink` for a caller that pads its bursts itself."""
-    return _open(lambda *device: _uhd().usrp_sink(*device, length_tag), args, channels, **settings)
+    return _open(lambda *device: _uhd().usrp_sink(*device, length_tag), args, channels, settings)
 
 
 def sleep_until(usrp: Any, device_seconds: float) -> float:
@@ -127,19 +120,8 @@ def sleep_until(usrp: Any, device_seconds: float) -> float:
     return max(now, device_seconds)
 
 
-def _open(
-    make: Callable[[str, Any], Any],
-    args: str,
-    channels: int,
-    *,
-    sample_rate: float,
-    frequency: float,
-    gain: float,
-    clock_source: str,
-    time_source: str,
-    port: str,
-    subdev: str,
-) -> Any:
+def _open(make: Callable[[str, Any], Any], args: str, channels: int, settings: Settings) -> Any:
+    sample_rate, frequency, gain, clock_source, time_source, port, subdev = settings
     channels = count("antennas", channels)
     _check(args, channels, sample_rate, frequency, gain)
     try:
