@@ -18,7 +18,7 @@ public:
         std::function<std::size_t(worker&, int thread, std::size_t first, std::size_t end)>;
 
     //! \p work gives the antennas, and as users the unknown symbols of one problem.
-    engine(const job& work, const settings& options,
+    engine(const detection_job& work, const settings& options,
            std::shared_ptr<fixed_backend> backend = nullptr);
 
     const settings& options() const { return d_options; }

@@ -63,8 +63,8 @@ private:
                 scratch[antenna * data_slots + slot] =
                     std::conj(block[(slot + 1) * d_antennas + antenna]);
         }
-        mine.channel().prepare(scratch.data());
-        mine.channel().negate();
+        mine.next_channel().prepare(scratch.data());
+        mine.next_channel().negate();
         return mine.add(pilot_term, {symbols + 1});
     }
 

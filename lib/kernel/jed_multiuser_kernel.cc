@@ -130,14 +130,14 @@ private:
         symbols.topRows(first_data) = d_pilots;
         fit.decisions = symbols;
         fit.update(symbols.topRows(first_data), block);
-        mine.channel().prepare(fit.channel.data());
+        mine.next_channel().prepare(fit.channel.data());
 
         for (int round = 0; round < max_rounds; ++round) {
             for (Eigen::Index slot = first_data; slot < d_slots; ++slot) {
                 detail::check_interrupt();
                 if (round > 0) {
                     fit.leave_out(slot, symbols, block);
-                    mine.channel().prepare(fit.left_out.data());
+                    mine.next_channel().prepare(fit.left_out.data());
                 }
                 mine.add(block.row(slot).data(), {fit.decisions.row(slot).data()});
                 if ((slot + 1) % d_engine.capacity() == 0)

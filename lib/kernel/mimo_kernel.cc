@@ -4,6 +4,8 @@
 #include "kernel/engine.h"
 #include "kernel/problem/equalizer.h"
 #include "kernel/problem/whitener.h"
+#include "kernel/support/interrupt.h"
+#include "kernel/zero_forcing_check.h"
 
 #include <numeric>
 #include <stdexcept>
@@ -21,6 +23,8 @@ struct alignas(64) thread_state {
     std::size_t channel = none; //!< The one that is prepared, as is the covariance.
     std::size_t covariance = none;
     std::size_t given_up = 0;
+    std::vector<detail::reservations> doubts; //!< For each vector of a chunk.
+    std::optional<detail::zero_forcing_check> check;
     std::optional<detail::whitener> whitener;
     std::optional<detail::equalizer> equalizer;
 };
@@ -58,14 +62,24 @@ public:
                               std::size_t end) {
             thread_state& state = d_threads[thread];
             std::size_t erasures = 0;
+            state.doubts.assign(d_engine.capacity(), {});
             for (std::size_t place = first; place < end; ++place) {
                 const std::size_t i = order ? order[place] : place;
                 const std::size_t channel = batch.channel ? batch.channel[i] : i;
                 if (std::exchange(state.channel, channel) != channel)
-                    prepare(mine, state, channels + channel * d_antennas * d_users, batch);
-                erasures += add(mine, state, batch, i) ? 0 : 1;
+                    prepare(mine, state, channel_of(state, channels, channel, batch), batch);
+                erasures += add(mine, state, batch, i, state.doubts[place - first]) ? 0 : 1;
             }
-            state.given_up += mine.finish();
+            mine.finish();
+            for (std::size_t place = first, checked = none; place < end; ++place) {
+                const std::size_t i = order ? order[place] : place;
+                detail::reservations& doubts = state.doubts[place - first];
+                if (doubts.may_hide_exact_fit && fits_exactly(state, channels, batch, i, checked))
+                    doubts.gave_up = false;
+                state.given_up += doubts.gave_up ? 1 : 0;
+                if (batch.gave_up)
+                    batch.gave_up[i] = doubts.gave_up;
+            }
             return erasures;
         };
         return d_engine.run(batch.count, std::cref(work));
@@ -83,7 +97,7 @@ private:
     void check(std::size_t channel_count, const mimo_batch& batch) const
     {
         const bool has_noise = batch.noise_var || batch.noise_cov || batch.count == 0;
-        job work;
+        detection_job work;
         work.soft_output = batch.llr || batch.prior;
         work.noise_known = has_noise;
         validate(d_engine.options(), work);
@@ -115,19 +129,31 @@ private:
         return d_order.data();
     }
 
+    //! Under white noise, as is the next.
+    const sample* channel_of(thread_state& state, const sample* channels, std::size_t channel,
+                             const mimo_batch& batch) const
+    {
+        const sample* matrix = channels + channel * d_antennas * d_users;
+        if (!batch.noise_cov)
+            return matrix;
+        if (!state.whitener)
+            state.whitener.emplace(d_antennas, d_users);
+        const std::size_t index = batch.noise_cov_index ? batch.noise_cov_index[channel] : channel;
+        if (std::exchange(state.covariance, index) != index)
+            state.whitener->prepare(batch.noise_cov + index * d_antennas * d_antennas);
+        return state.whitener->channel(matrix);
+    }
+
+    const sample* received(thread_state& state, const mimo_batch& batch, std::size_t i) const
+    {
+        const sample* y = batch.y + i * d_antennas;
+        return batch.noise_cov ? state.whitener->received(y) : y;
+    }
+
     void prepare(detail::worker& mine, thread_state& state, const sample* matrix,
                  const mimo_batch& batch) const
     {
-        if (batch.noise_cov) {
-            if (!state.whitener)
-                state.whitener.emplace(d_antennas, d_users);
-            const std::size_t index =
-                batch.noise_cov_index ? batch.noise_cov_index[state.channel] : state.channel;
-            if (std::exchange(state.covariance, index) != index)
-                state.whitener->prepare(batch.noise_cov + index * d_antennas * d_antennas);
-            matrix = state.whitener->channel(matrix);
-        }
-        mine.channel().prepare(matrix);
+        mine.next_channel().prepare(matrix);
         if (batch.equalized) {
             if (!state.equalizer)
                 state.equalizer.emplace(d_antennas, d_users);
@@ -136,16 +162,14 @@ private:
     }
 
     bool add(detail::worker& mine, thread_state& state, const mimo_batch& batch,
-             std::size_t i) const
+             std::size_t i, detail::reservations& doubts) const
     {
         detail::request asked;
         asked.symbols = offset(batch.symbols, i * d_users);
         asked.llr = offset(batch.llr, i * d_llrs);
         asked.prior = offset(batch.prior, i * d_llrs);
-        asked.gave_up = offset(batch.gave_up, i);
-        const sample* y = batch.y + i * d_antennas;
-        if (batch.noise_cov)
-            y = state.whitener->received(y);
+        asked.doubts = &doubts;
+        const sample* y = received(state, batch, i);
         if (batch.llr || batch.prior || batch.equalized || d_needs_noise)
             asked.noise_var = (batch.noise_var ? batch.noise_var[i] : 1) *
                               (batch.noise_cov ? state.whitener->noise_var() : 1);
@@ -156,6 +180,21 @@ private:
         else if (batch.equalized)
             std::fill_n(batch.equalized + i * d_users, d_users, sample{});
         return usable;
+    }
+
+    //! \p checked is the channel that the check is set to.
+    bool fits_exactly(thread_state& state, const sample* channels, const mimo_batch& batch,
+                      std::size_t i, std::size_t& checked) const
+    {
+        detail::check_interrupt();
+        if (!state.check)
+            state.check.emplace(d_antennas, d_users, d_engine.options());
+        const std::size_t channel = batch.channel ? batch.channel[i] : i;
+        if (std::exchange(checked, channel) != channel) {
+            state.check->set_channel(channel_of(state, channels, channel, batch));
+            state.channel = none; // The whitener has moved on.
+        }
+        return state.check->improve(received(state, batch, i), batch.symbols + i * d_users);
     }
 
     std::size_t d_antennas;

@@ -82,7 +82,24 @@ void require_symbols(long symbols, const std::string& what, modulation_kind modu
                                     std::to_string(max_real_dimensions) + " real dimensions)");
 }
 
-void validate_sizes(const settings& options, const job& work)
+//! Comes first, because the other refusals suggest solvers that the FPGA lacks.
+void validate_for_fpga(const settings& options, const detection_job& work)
+{
+    const solver_traits& solver = traits_of(options.solver);
+    const modulation_kind largest = detail::largest_modulation(options);
+    if (!solver.fpga)
+        throw std::invalid_argument("the FPGA cannot run solver '" + name_of(options.solver) +
+                                    "': use solver " + choice_of(solver_names(&solver_traits::fpga)));
+    if (!solver.qam && (detail::alphabet(largest).levels > 2 || detail::has_mixed_modulations(options)))
+        throw std::invalid_argument(
+            "the FPGA cannot detect " +
+            (detail::alphabet(largest).levels > 2 ? "modulation '" + name_of(largest) + "'" : "a modulation for each user") +
+            ": use 'bpsk' or 'qpsk' for all users, or the software detector");
+    if (!solver.soft_output && work.soft_output)
+        throw std::invalid_argument("the FPGA has no soft output: use the software detector");
+}
+
+void validate_sizes(const settings& options, const detection_job& work)
 {
     const modulation_kind largest = detail::largest_modulation(options);
     if (work.antennas)
@@ -167,13 +184,11 @@ void validate(const settings& options)
     detail::require_range("threads", options.threads, 1, max_threads);
 }
 
-void validate(const settings& options, const job& work)
+void validate(const settings& options, const detection_job& work)
 {
+    if (work.on_fpga)
+        validate_for_fpga(options, work);
     validate(options);
-    if (work.on_fpga && !traits_of(options.solver).fpga)
-        throw std::invalid_argument("the FPGA cannot run solver '" + name_of(options.solver) +
-                                    "': use solver " +
-                                    choice_of(solver_names(&solver_traits::fpga)));
     if (work.task != task_kind::mimo)
         require(options.solver, &solver_traits::jed, "cannot do JED");
     if (work.soft_output && work.task != task_kind::mimo)

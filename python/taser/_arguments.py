@@ -20,6 +20,8 @@ def settings(
     iterations: int | None,
     alpha: float | None,
     threads: int,
+    *,
+    on_fpga: bool = False,
 ) -> _kernel.Settings:
     if not isinstance(solver, str):
         raise TypeError(f"solver is {solver!r}: give its name as a string")
@@ -31,6 +33,7 @@ def settings(
         None if iterations is None else count("iterations", iterations),
         None if alpha is None else float(alpha),
         count("threads", threads),
+        on_fpga,
     )
 
 

@@ -19,7 +19,6 @@ __all__ = ["detect", "detect_llr", "equalize", "instruction_set", "jed", "jed_mu
 
 Symbols = NDArray[np.complex64]
 Llrs = NDArray[np.float32]
-_count, _numeric, _settings = _arguments.count, _arguments.numeric, _arguments.settings
 
 
 @overload

@@ -22,6 +22,7 @@ class Settings:
         iterations: int | None,
         alpha: float | None,
         threads: int,
+        on_fpga: bool = False,
         /,
     ) -> None: ...
     @property

@@ -68,7 +68,7 @@ def interfered(count):
     return H, y, sent, paths @ adjoint(paths) + np.eye(32)
 
 
-@pytest.mark.parametrize("solver", [row.name for row in _kernel.solvers()][:4])
+@pytest.mark.parametrize("solver", [row.name for row in _kernel.solvers()])
 def test_whitening_removes_interferers(solver):
     H, y, sent, R = interfered(200)
     assert (abs(taser.detect(H, y) - sent) > 0.1).any(-1).mean() > 0.5
@@ -142,6 +142,20 @@ def test_extrinsic_llrs_are_exact_up_to_8_bits(modulations, strength):
     found = taser.detect_llr(H, y, 0.5, modulation=modulations, prior=prior if strength else None)
     wanted = exact_extrinsic(H, y, 0.5, modulations, prior)
     assert_allclose(found.clip(-60, 60), wanted.clip(-60, 60), atol=2e-3)
+
+
+@pytest.mark.parametrize("solver", SOFT_SOLVERS)
+@pytest.mark.parametrize(
+    ("modulations", "noise_var"),
+    [(["qpsk"] * 5, 3), (["16qam"] * 3, 0.5), (["64qam", "bpsk", "16qam"], 0.3)],
+    ids=str,
+)
+def test_extrinsic_llrs_are_nearly_exact_past_8_bits(modulations, noise_var, solver):
+    H, y, _, signs = link(6, modulations, noise_var, 100)
+    prior = np.random.default_rng(7).normal(2 * signs, 2 * abs(signs))
+    found = taser.detect_llr(H, y, noise_var, modulation=modulations, prior=prior, solver=solver)
+    wanted = exact_extrinsic(H, y, noise_var, modulations, prior)
+    assert information(found, signs) > information(wanted, signs) - 0.015
 
 
 @pytest.mark.parametrize("solver", SOFT_SOLVERS)

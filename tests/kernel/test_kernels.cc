@@ -132,7 +132,9 @@ TEST_P(kernels, degenerate_input_gives_finite_output)
             EXPECT_LT(std::abs(symbol), 1.001);
     for (const float noise_var : {0.0F, 1.0F, 3e38F}) {
         link.noise_var = noise_var;
-        for (const float llr : link.detect_llr(qpsk))
+        for (const float llr : link.detect_llr(with(qpsk)))
+            EXPECT_TRUE(std::isfinite(llr));
+        for (const float llr : link.detect_llr(with(qpsk, solver_kind::realtime)))
             EXPECT_TRUE(std::isfinite(llr));
     }
 }

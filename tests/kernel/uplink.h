@@ -37,12 +37,25 @@ struct uplink {
         }
     }
 
+    //! Sends every vector through a copy of the first channel, with the noise that it had.
+    void share_first_channel()
+    {
+        const int size = antennas * users;
+        for (int i = size; i < count * size; ++i) {
+            y[i / users] += (H[i % size] - H[i]) * sent[i / size * users + i % users];
+            H[i] = H[i % size];
+        }
+    }
+
     mimo_batch batch(std::vector<sample>& symbols) const
     {
         symbols.assign(sent.size(), NAN);
         mimo_batch all;
         all.count = count;
         all.y = y.data();
+        noise.assign(count, noise_var);
+        all.noise_var = noise.data();
+        all.channel = channel.empty() ? nullptr : channel.data();
         all.symbols = symbols.data();
         return all;
     }
@@ -54,15 +67,14 @@ struct uplink {
         return symbols;
     }
 
-    std::vector<float> detect_llr(modulation_kind modulation) const
+    std::vector<float> detect_llr(const settings& options) const
     {
         std::vector<sample> symbols;
-        std::vector<float> llr(sent.size() * bits_per_symbol(modulation), NAN);
-        const std::vector<float> noise(count, noise_var);
+        std::vector<float> llr(sent.size() * llrs_per_user(options), NAN);
         mimo_batch soft = batch(symbols);
         soft.llr = llr.data();
-        soft.noise_var = noise.data();
-        mimo_kernel(antennas, users, with(modulation)).detect(H.data(), count, soft);
+        soft.symbols = nullptr;
+        mimo_kernel(antennas, users, options).detect(H.data(), count, soft);
         return llr;
     }
 
@@ -86,6 +98,8 @@ struct uplink {
     std::vector<sample> H;
     std::vector<sample> y;
     std::vector<sample> sent;
+    std::vector<std::uint32_t> channel; //!< Of each vector, or empty.
+    mutable std::vector<float> noise;
 };
 
 } // namespace gr::taser::test

@@ -63,7 +63,7 @@ struct solver_traits {
 };
 
 //! What a solver is asked to do. Sizes that are not yet known may be left out.
-struct job {
+struct detection_job {
     task_kind task = task_kind::mimo;
     std::optional<long> antennas = {};
     std::optional<long> users = {}; //!< Not read for single-user JED.
@@ -80,7 +80,7 @@ TASER_KERNEL_API const solver_traits& traits_of(solver_kind solver);
 //! Throws std::invalid_argument, naming the cause and the fix, unless a kernel accepts these.
 TASER_KERNEL_API void validate(const settings& options);
 //! The same, and unless the solver can do \p work within the limits.
-TASER_KERNEL_API void validate(const settings& options, const job& work);
+TASER_KERNEL_API void validate(const settings& options, const detection_job& work);
 
 /*!
  * "bpsk", "qpsk", "16qam", "64qam" or "256qam", in any letter case and also spelt as "16-QAM",

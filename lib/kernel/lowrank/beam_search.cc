@@ -16,9 +16,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
 {
 
-//! So many take far longer than a look at the clock.
-constexpr int many_paths = 256;
-
 HWY_INLINE int count_below(const float* costs, int count, float bound)
 {
     int below = 0;
@@ -88,7 +85,6 @@ public:
     HWY_INLINE void run()
     {
         d_beam.crowded = false;
-        d_beam.closest_cut = INFINITY;
         d_row_of[0] = d_tree.offset.data();
         d_costs[0] = 0;
         for (int j = d_tree.depth - 1; j >= 0 && d_paths > 0; --j) {
@@ -156,7 +152,6 @@ private:
             if (count_below(d_child_costs, count, bound) > d_limits.width) {
                 bound = bound_for_width(d_child_costs, count, d_limits.width, least, bound);
                 d_beam.crowded = true;
-                d_beam.closest_cut = std::min(d_beam.closest_cut, bound - least);
             }
         }
         int kept = 0;
@@ -268,35 +263,6 @@ void beam_search::trace(const search_tree& tree, int path, per_variable& levels)
         const step taken = steps[first_step[j] + path];
         levels[tree.variable[j]] = taken.level;
         path = taken.parent;
-    }
-}
-
-void beam_search::raise_to_listed_odds(const search_tree& tree, float noise, level_chances& odds)
-{
-    if (paths == 0)
-        return;
-    float* weights = costs.data();
-    float* parents = child_costs.data();
-    const float reference = std::min(tree.centre_cost, costs[cheapest_path()]);
-    for (int path = 0; path < paths; ++path)
-        weights[path] = std::max((reference - weights[path]) / noise, -max_llr);
-    exponentiate(weights, paths);
-
-    // Each path's weight flows up to the root, and passes one step of every variable.
-    for (int j = 0, count = paths; j < tree.depth; ++j) {
-        const int parent_count = j + 1 == tree.depth ? 1 : first_step[j] - first_step[j + 1];
-        std::fill_n(parents, parent_count, 0.0F);
-        float sums[max_levels] = {};
-        for (int path = 0; path < count; ++path) {
-            const step taken = steps[first_step[j] + path];
-            parents[taken.parent] += weights[path];
-            sums[(taken.level + static_cast<int>(tree.top[j])) / 2] += weights[path];
-        }
-        float* mine = &odds[tree.variable[j] * tree.levels];
-        for (int l = 0; l < tree.levels; ++l)
-            mine[l] = std::max(mine[l], sums[l]);
-        std::swap(weights, parents);
-        count = parent_count;
     }
 }
 

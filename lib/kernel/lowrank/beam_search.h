@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/lowrank/search_tree.h"
-#include "kernel/problem/likelihood.h"
+#include "kernel/problem/alphabet.h"
 
 #include <cstdint>
 
@@ -29,12 +29,6 @@ struct beam_search {
     void trace(const search_tree& tree, int path, per_variable& levels) const;
     int cheapest_path() const;
 
-    /*!
-     * Raises each entry to the summed odds, against the tree's centre, of the whole paths that
-     * take that level. It uses up the paths' costs.
-     */
-    void raise_to_listed_odds(const search_tree& tree, float noise, level_chances& odds);
-
     struct step {
         std::uint16_t parent;
         std::int16_t level;
@@ -42,7 +36,6 @@ struct beam_search {
 
     int paths = 0;         //!< That reached the last depth.
     bool crowded = false;  //!< Whether the width cut off a path that the other limits allowed.
-    float closest_cut = 0; //!< By how little such a path trailed the best at its depth.
     int capacity = 0;
     buffer<float> costs;
     buffer<step> steps; //!< The paths' steps, depth after depth.

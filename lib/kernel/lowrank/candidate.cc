@@ -5,7 +5,7 @@
 #define HWY_TARGET_INCLUDE "kernel/lowrank/candidate.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/support/simd-inl.h"
+#include "kernel/lowrank/doubt-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
@@ -13,16 +13,12 @@ namespace gr::taser::detail::HWY_NAMESPACE
 
 void evaluate(const quadratic_form& form, candidate& point)
 {
-    multiply_row(point.levels.data(), form.gram, form.variables, form.stride,
-                 point.gradient.data());
-    for (int i = 0; i < form.stride; i += lanes)
-        store(load(&point.gradient[i]) + load(form.linear + i), &point.gradient[i]);
+    evaluate_at(form, point.levels.data(), point.gradient.data());
 }
 
 float cost_of(const quadratic_form& form, const candidate& point)
 {
-    return dot(point.levels.data(), point.gradient.data(), form.stride) +
-           dot(point.levels.data(), form.linear, form.stride) + form.corner;
+    return cost_at(form, point.levels.data(), point.gradient.data());
 }
 
 HWY_INLINE void copy(const candidate& from, int stride, candidate& to)

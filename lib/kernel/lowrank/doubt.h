@@ -7,17 +7,23 @@
 namespace gr::taser::detail
 {
 
+//! Of a cost, in float.
+inline float rounding_error(const quadratic_form& form)
+{
+    return 1e-6F * (form.corner + form.diagonal[0]);
+}
+
+//! The noise per real observation, if the sent point costs \p cost.
+inline float noise_from(const quadratic_form& form, float cost)
+{
+    return std::max(cost, rounding_error(form)) / static_cast<float>(form.observations);
+}
+
 //! The summed odds against \p point of those one step away, at the likelihood exp(-form / noise).
 float rival_odds(const quadratic_form& form, const candidate& point, float noise);
 
-//! Whether \p point is the rounding of \p relaxed, and every step from it costs \p gap or more.
+//! Whether \p point lies near \p relaxed, and every step from it costs \p gap or more.
 bool stands_out(const quadratic_form& form, const candidate& point, const per_variable& relaxed,
                 float gap);
-
-/*!
- * Whether the channel is large and its columns are as unrelated as independent random ones. Only
- * then is a better point that differs in several variables at once negligibly rare.
- */
-bool richly_scattered(const quadratic_form& form, const per_variable& inverse_scale);
 
 } // namespace gr::taser::detail

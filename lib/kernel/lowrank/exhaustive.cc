@@ -2,7 +2,8 @@
 #include "kernel/lowrank/exhaustive.h"
 
 #include "kernel/problem/alphabet.h"
-#include "kernel/problem/likelihood.h"
+
+#include "kernel/support/exponential.h"
 
 #include <array>
 #include <cmath>

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/lowrank/exhaustive.h"
+#include "kernel/lowrank/first_look.h"
+#include "kernel/lowrank/ml_search.h"
 #include "kernel/lowrank/soft_output.h"
 #include "kernel/solver.h"
 
@@ -13,7 +15,10 @@ constexpr int default_effort = 2048;
 class lowrank_solver final : public solver
 {
 public:
-    explicit lowrank_solver(int variables) : d_search(variables), d_soft(variables) {}
+    lowrank_solver(int variables, const tuning& tuned)
+        : d_tuned(tuned), d_variables(variables), d_look(variables), d_search(variables, tuned)
+    {
+    }
 
     void add(const quadratic_form& form, const settings& options, const answer& out) override
     {
@@ -21,25 +26,68 @@ public:
             solve_exhaustively(form, out);
             return;
         }
-        const int effort = options.iterations.value_or(default_effort);
-        d_search.run(form, effort, options.alpha);
-        *out.gave_up = d_search.gave_up();
-        for (int i = 0; out.levels && i < form.variables; ++i)
-            out.levels[i] = static_cast<std::int8_t>(d_search.best().levels[i]);
-        if (out.llr)
-            d_soft.write_llr(form, d_search, form.noise, out.llr);
+        d_effort = options.iterations.value_or(default_effort);
+        d_alpha = options.alpha;
+        // The search for the ML point knows no priors.
+        const bool searches = out.levels && !form.prior;
+        if (searches)
+            search(form, out);
+        if (out.llr) {
+            if (!d_soft)
+                d_soft.emplace(d_variables, d_tuned);
+            d_soft->add(form, d_effort, searches ? answer{nullptr, out.llr, nullptr} : out);
+        }
+    }
+
+    void release_gram() override
+    {
+        if (d_look.count == 0)
+            return;
+        const relaxation_pass& pass = d_search.prepare(d_look.shape, d_channel, d_effort, d_alpha);
+        d_look.run(d_channel, pass, d_search.clear_gap());
+        for (int index = 0; index < d_look.count; ++index)
+            if (d_look.in_doubt[index])
+                d_search.run(d_look.form_of(index), d_channel, d_look.relaxed(index),
+                             d_look.answers[index]);
+        d_look.count = 0;
+    }
+
+    void finish() override
+    {
+        release_gram();
+        if (d_soft)
+            d_soft->finish();
     }
 
 private:
+    void search(const quadratic_form& form, const answer& out)
+    {
+        d_channel.update(form);
+        if (d_channel.richly_scattered) {
+            d_look.add(form, out);
+            if (d_look.count == first_look::capacity)
+                release_gram();
+        } else {
+            d_search.prepare(form, d_channel, d_effort, d_alpha);
+            d_search.run(form, d_channel, nullptr, out);
+        }
+    }
+
+    const tuning& d_tuned;
+    int d_variables;
+    int d_effort = 0;
+    std::optional<float> d_alpha;
+    channel_study d_channel;
+    first_look d_look;
     ml_search d_search;
-    soft_output d_soft;
+    std::optional<soft_output> d_soft;
 };
 
 } // namespace
 
-std::unique_ptr<solver> make_lowrank_solver(int variables)
+std::unique_ptr<solver> make_lowrank_solver(int variables, const tuning& tuned)
 {
-    return std::make_unique<lowrank_solver>(variables);
+    return std::make_unique<lowrank_solver>(variables, tuned);
 }
 
 } // namespace gr::taser::detail

@@ -5,74 +5,48 @@
 #include "kernel/problem/spectral_norm.h"
 
 #include <cmath>
+#include <numeric>
 
 namespace gr::taser::detail
 {
-namespace
+
+const relaxation_pass& ml_search::prepare(const quadratic_form& form, const channel_study& channel,
+                                          int effort, std::optional<float> alpha)
 {
-
-// None of these depends on the system. docs/method.md shows where each one acts.
-
-constexpr ml_search::relaxation_pass first_pass{12, 0.6F, 4};
-constexpr ml_search::relaxation_pass thorough_pass{30, 0.8F, 30};
-
-// The first pass on a richly scattered channel. Its norm is understated, as three Lanczos steps do.
-constexpr float norm_share = 0.75F;
-constexpr float least_steps = 2;
-constexpr float steps_per_load = 10;
-constexpr float momentum_per_spread = 0.7F;
-
-constexpr int first_width = 16;
-constexpr int width_growth = 4;
-constexpr int least_list_width = 32;
-
-// In units of the noise per real observation, of which 2 make a factor e in likelihood.
-constexpr float clear_gap = 11;
-constexpr float path_margin = 22;
-constexpr float list_margin = 6;
-constexpr float least_load = 0.7F;
-
-// A better point is assumed to spend at least this share of the centre's cost evenly over the
-// depths that are still to come, all but the last few.
-constexpr float even_share = 0.5F;
-constexpr int uneven_depths = 4;
-
-} // namespace
-
-void ml_search::study_channel(const quadratic_form& form)
-{
-    if (d_channel.generation == form.generation)
-        return;
-    d_channel.generation = form.generation;
-    write_inverse_scale(form, d_channel.inverse_scale);
-    d_channel.richly_scattered =
-        form.task == task_kind::mimo && richly_scattered(form, d_channel.inverse_scale);
-    d_channel.first_pass = first_pass;
-    // A rough norm will do: a poor step costs the search time, not correctness.
-    if (!d_channel.richly_scattered) {
+    float steps = d_tuned.steps;
+    d_first_pass.momentum = d_tuned.momentum;
+    if (channel.richly_scattered) {
+        // The Marchenko-Pastur law gives the spectrum, which is narrower the lighter the load.
+        const float spread = std::sqrt(channel.load);
+        d_norm = d_tuned.norm_share * (1 + spread) * (1 + spread);
+        steps = std::ceil(d_tuned.least_steps + d_tuned.steps_per_load * channel.load);
+        d_first_pass.momentum = d_tuned.momentum_per_spread * spread;
+    } else if (d_generation != form.generation) {
+        // A few Lanczos steps can miss the top of the spectrum, and the relaxation then diverges.
+        // Above this share of a true bound it cannot, at the automatic alpha.
+        constexpr float stable_share = 0.6F;
         constexpr int lanczos_steps = 3;
-        d_channel.norm = spectral_norm(form, d_channel.inverse_scale, 0, lanczos_steps, 0.1F);
-        return;
+        d_norm = spectral_norm(form, channel.inverse_scale, 0, lanczos_steps, 0.1F);
+        if (form.task == task_kind::mimo)
+            d_norm = std::max(d_norm, stable_share * channel.norm_bound);
     }
-    // The Marchenko-Pastur law gives the spectrum, which is narrower the lighter the load.
-    const float load = static_cast<float>(form.variables) / static_cast<float>(form.observations);
-    const float spread = std::sqrt(load);
-    d_channel.norm = norm_share * (1 + spread) * (1 + spread);
-    d_channel.first_pass.steps = static_cast<int>(std::ceil(least_steps + steps_per_load * load));
-    d_channel.first_pass.momentum = momentum_per_spread * spread;
+    d_generation = form.generation;
+    d_effort = effort;
+    // The heavier the load, the likelier is a better point that lies several steps away.
+    d_clear_gap = d_tuned.least_gap + d_tuned.gap_per_load *
+                  (form.levels == 2 ? channel.load : std::min(1.0F, 2 * channel.load));
+    d_first_pass.steps = std::min(effort, static_cast<int>(steps));
+    constexpr float automatic_alpha = 0.8F;
+    d_first_pass.length = 2 * alpha.value_or(automatic_alpha) / d_norm;
+    return d_first_pass;
 }
 
-bool ml_search::needs_search(const quadratic_form& form) const
+void ml_search::relax(const quadratic_form& form, int steps, float momentum, float patience,
+                      candidate& point)
 {
-    return !d_channel.richly_scattered ||
-           !stands_out(form, d_best, d_relaxation.row, clear_gap * noise_estimate(form));
-}
-
-void ml_search::relax(const quadratic_form& form, const relaxation_pass& pass, candidate& point)
-{
-    d_relaxation.advance(form, std::min(d_effort, pass.steps), pass.momentum);
+    d_relaxation.advance(form, std::min(d_effort, steps), momentum);
     d_relaxation.round(form, point);
-    tabu_search(form, pass.patience, point);
+    tabu_search(form, static_cast<int>(patience), point);
     d_tree_is_current = false;
 }
 
@@ -80,7 +54,7 @@ void ml_search::relax(const quadratic_form& form, const relaxation_pass& pass, c
 bool ml_search::consider_rival(const quadratic_form& form)
 {
     evaluate(form, d_rival);
-    tabu_search(form, first_pass.patience, d_rival);
+    tabu_search(form, static_cast<int>(d_tuned.patience), d_rival);
     const bool better = keep_better(form, d_rival, d_best);
     d_tree_is_current = d_tree_is_current && !better;
     return better;
@@ -105,23 +79,28 @@ void ml_search::try_turns(const quadratic_form& form)
     d_relaxation.gradient = d_best.gradient;
 }
 
-//! Per real observation, from the best residual. It errs high while the best point is wrong.
+//! It errs high while the best point is wrong.
 float ml_search::noise_estimate(const quadratic_form& form) const
 {
-    const float rounding_error = 1e-6F * (form.corner + form.diagonal[0]);
-    return std::max(cost_of(form, d_best), rounding_error) / static_cast<float>(form.observations);
+    return noise_from(form, cost_of(form, d_best));
+}
+
+bool ml_search::ml_probably_errs(const quadratic_form& form) const
+{
+    return rival_odds(form, d_best, 2 * noise_estimate(form)) > d_tuned.hopeless_odds;
 }
 
 bool ml_search::centre_tree(const quadratic_form& form)
 {
     if (d_tree_is_current)
         return true;
-    const float floor = form.task == task_kind::mimo ? least_load * noise_estimate(form) : 0;
+    const bool convex = form.task == task_kind::mimo;
+    const float floor = convex ? d_tuned.least_load * noise_estimate(form) : 0;
     per_variable loads;
     per_variable certainty;
     // JED's matrix becomes definite only with enough load.
-    for (const float gain : {1.25F, 1.6F, 3.0F}) {
-        d_relaxation.guide(form, gain, floor, loads, certainty);
+    for (const float gain : {d_tuned.load_gain, 1.6F, 3.0F}) {
+        d_relaxation.guide(form, gain, floor, d_tuned.weight_of_load, loads, certainty);
         d_tree_is_current = d_tree.build(form, d_best, loads, certainty);
         if (d_tree_is_current)
             break;
@@ -129,71 +108,121 @@ bool ml_search::centre_tree(const quadratic_form& form)
     return d_tree_is_current;
 }
 
-//! Finds points that cost up to \p slack more than the best.
-void ml_search::descend(const quadratic_form& form, float slack, float margin)
+//! An effort above the default widens this search in proportion.
+int ml_search::widest_beam() const
 {
+    return std::max(d_effort / 8, std::min(d_effort, static_cast<int>(d_tuned.widest_beam)));
+}
+
+//! Says whether it found a better point.
+bool ml_search::descend(const quadratic_form& form, int width)
+{
+    const float cost = cost_of(form, d_best);
     beam_limits limits;
-    limits.width = d_width;
-    limits.ceiling = 0.9999F * d_tree.centre_cost + slack; // The centre is no news.
-    limits.slope = even_share * d_tree.centre_cost / static_cast<float>(form.variables);
-    limits.free_depths = uneven_depths;
-    limits.margin = margin;
-    d_beam.reserve(d_variables, d_effort);
+    limits.width = width;
+    limits.ceiling = 0.9999F * d_tree.centre_cost; // The centre is no news.
+    limits.slope = d_tuned.even_share * d_tree.centre_cost / static_cast<float>(form.variables);
+    limits.free_depths = static_cast<int>(d_tuned.uneven_depths);
+    limits.margin =
+        form.task == task_kind::mimo ? d_tuned.path_margin * noise_from(form, cost) : INFINITY;
+    d_beam.reserve(d_variables, widest_beam());
     d_beam.run(d_tree, limits);
+    d_gave_up = d_beam.crowded;
+    // No term is negative, so the path of a point that leaves no residual never costs more.
+    const float exact_fit = d_tree.centre_cost - cost;
+    d_kept_exact_fit =
+        exact_fit < -rounding_error(form) ||
+        (!d_gave_up && exact_fit < std::min(3 * limits.margin, 0.75F * limits.ceiling));
+    if (d_beam.paths == 0)
+        return false;
+    d_beam.trace(d_tree, d_beam.cheapest_path(), d_rival.levels);
+    return consider_rival(form);
 }
 
 void ml_search::search_ever_wider(const quadratic_form& form)
 {
+    const bool convex = form.task == task_kind::mimo;
+    d_gave_up = true;
+    d_kept_exact_fit = false;
+    const int widest = widest_beam();
+    int width = std::min(widest, static_cast<int>(d_tuned.first_width));
     for (bool first = true; centre_tree(form); first = false) {
-        const float noise = form.task == task_kind::mimo ? noise_estimate(form) : INFINITY;
-        descend(form, 0, path_margin * noise);
-        bool improved = false;
-        if (d_beam.paths > 0) {
-            d_beam.trace(d_tree, d_beam.cheapest_path(), d_rival.levels);
-            improved = consider_rival(form);
-        }
-        d_gave_up = d_beam.crowded;
-        if (!d_beam.crowded || d_width == d_effort)
+        const bool improved = descend(form, width);
+        if (!d_gave_up)
             return;
         // JED's bound is too loose to finish on, and where ML itself errs, finishing buys nothing.
-        if (!first && !improved &&
-            (form.task == task_kind::jed || rival_odds(form, d_best, 2 * noise) > 1))
+        if (!first && !improved && (!convex || ml_probably_errs(form)))
             return;
-        if (first && form.task == task_kind::mimo) {
-            relax(form, thorough_pass, d_rival);
+        if (width == widest)
+            break;
+        if (first && convex) {
+            relax(form, static_cast<int>(d_tuned.thorough_steps), d_tuned.thorough_momentum,
+                  d_tuned.thorough_patience, d_rival);
             keep_better(form, d_rival, d_best);
         }
-        d_width = std::min(d_effort, width_growth * d_width);
+        width = std::min(widest, 4 * width);
     }
 }
 
-void ml_search::run(const quadratic_form& form, int effort, std::optional<float> alpha)
+//! Another tree, with other faults: its look-ahead comes from expectation propagation.
+void ml_search::search_guided(const quadratic_form& form)
 {
-    d_effort = effort;
-    d_gave_up = false;
-    d_width = std::min(effort, first_width);
-    study_channel(form);
-    d_relaxation.start(form, d_channel.inverse_scale, d_channel.norm, alpha);
-    relax(form, d_channel.first_pass, d_best);
+    const float diagonal = std::accumulate(form.diagonal, form.diagonal + form.variables, 0.0F) /
+                           static_cast<float>(form.variables);
+    if (diagonal < d_tuned.guided_sharpness * 2 * noise_estimate(form))
+        return;
+    quadratic_form guessed = form;
+    for (const int width : {(d_effort + 7) / 8, d_effort}) {
+        guessed.noise = d_tuned.guessed_noise * 2 * noise_estimate(form);
+        const float kept_share = d_guided->find(guessed, width, d_rival.levels);
+        if (kept_share == 0)
+            return;
+        const bool improved = consider_rival(form);
+        // A list that lost the best point along the way vouches for nothing.
+        constexpr float nearly_all = 0.99F;
+        d_gave_up = kept_share < nearly_all ||
+                    !std::equal(d_best.levels.data(), d_best.levels.data() + form.variables, d_rival.levels.data());
+        if (!d_gave_up || (!improved && ml_probably_errs(form)))
+            return;
+    }
+}
+
+/*!
+ * Whether y may be noiseless although the best point does not fit it, or fits it no better than
+ * float can tell from other points.
+ */
+bool ml_search::may_hide_exact_fit(const quadratic_form& form, const channel_study& channel) const
+{
+    if (form.task != task_kind::mimo || channel.load > 1)
+        return false;
+    const float tolerance = 10 * rounding_error(form);
+    if (cost_of(form, d_best) > tolerance)
+        return !d_kept_exact_fit;
+    return !channel.richly_scattered ||
+           *std::min_element(form.diagonal, form.diagonal + form.variables) < 10 * tolerance;
+}
+
+void ml_search::run(const quadratic_form& form, const channel_study& channel, const float* relaxed,
+                    const answer& out)
+{
+    d_relaxation.start(form, channel.inverse_scale, d_first_pass.length, relaxed);
+    relax(form, relaxed ? static_cast<int>(d_tuned.resumed_steps) : d_first_pass.steps,
+          d_first_pass.momentum, relaxed ? d_tuned.resumed_patience : d_tuned.patience, d_best);
     if (form.task == task_kind::jed)
         try_turns(form);
-    d_needed_search = needs_search(form);
-    if (d_needed_search)
+    if (!channel.richly_scattered ||
+        !stands_out(form, d_best, d_relaxation.row, d_clear_gap * noise_estimate(form))) {
+        if (!d_guided)
+            d_guided.emplace(d_variables, d_tuned);
+        d_guided->reserve(d_effort);
         search_ever_wider(form);
-}
-
-bool ml_search::stands_alone(const quadratic_form& form, float gap) const
-{
-    return !d_needed_search && stands_out(form, d_best, d_relaxation.row, gap);
-}
-
-bool ml_search::list_rivals(const quadratic_form& form, float reach)
-{
-    if (!centre_tree(form))
-        return false;
-    d_width = std::min(d_effort, std::max(d_width, least_list_width));
-    descend(form, reach, reach + list_margin * noise_estimate(form));
-    return true;
+        if (d_gave_up && form.task == task_kind::mimo)
+            search_guided(form);
+        out.doubts->gave_up = d_gave_up;
+        out.doubts->may_hide_exact_fit = may_hide_exact_fit(form, channel);
+    }
+    for (int i = 0; i < form.variables; ++i)
+        out.levels[i] = static_cast<std::int8_t>(d_best.levels[i]);
 }
 
 } // namespace gr::taser::detail

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "kernel/lowrank/beam_search.h"
+#include "kernel/lowrank/channel_study.h"
+#include "kernel/lowrank/guided_search.h"
 #include "kernel/lowrank/relaxation.h"
 
 namespace gr::taser::detail
@@ -11,61 +13,54 @@ namespace gr::taser::detail
 class ml_search
 {
 public:
-    struct relaxation_pass {
-        int steps;
-        float momentum;
-        int patience; //!< Of the tabu search that follows.
-    };
-
-    explicit ml_search(int variables) : d_tree(variables), d_variables(variables) {}
-
-    //! \p effort is the most paths that a search may keep, and the most steps of a relaxation.
-    void run(const quadratic_form& form, int effort, std::optional<float> alpha);
-    const candidate& best() const { return d_best; }
-    //! Whether the last search had to drop paths that might have led to a better point.
-    bool gave_up() const { return d_gave_up; }
-
-    //! After run(): whether no search was needed, and every step away costs \p gap or more.
-    bool stands_alone(const quadratic_form& form, float gap) const;
+    ml_search(int variables, const tuning& tuned)
+        : d_tuned(tuned), d_tree(variables), d_variables(variables)
+    {
+    }
 
     /*!
-     * After run() on a convex form: lists in beam() the points that cost at most \p reach more
-     * than the best. Returns false if there is no tree to search.
+     * \p effort is the most paths that a search may keep, and the most steps of a relaxation.
+     * Returns the relaxation with which the channel's vectors start.
      */
-    bool list_rivals(const quadratic_form& form, float reach);
-    const search_tree& tree() const { return d_tree; }
-    beam_search& beam() { return d_beam; }
+    const relaxation_pass& prepare(const quadratic_form& form, const channel_study& channel,
+                                   int effort, std::optional<float> alpha);
+
+    //! After prepare(): a point needs no search if every step costs this many times the noise.
+    float clear_gap() const { return d_clear_gap; }
+
+    //! \p relaxed is the result of that relaxation, or null if it is still to be done.
+    void run(const quadratic_form& form, const channel_study& channel, const float* relaxed,
+             const answer& out);
 
 private:
-    void study_channel(const quadratic_form& form);
-    bool needs_search(const quadratic_form& form) const;
-    void relax(const quadratic_form& form, const relaxation_pass& pass, candidate& point);
+    void relax(const quadratic_form& form, int steps, float momentum, float patience,
+               candidate& point);
     bool consider_rival(const quadratic_form& form);
     void try_turns(const quadratic_form& form);
     float noise_estimate(const quadratic_form& form) const;
+    bool ml_probably_errs(const quadratic_form& form) const;
+    int widest_beam() const;
     bool centre_tree(const quadratic_form& form);
-    void descend(const quadratic_form& form, float slack, float margin);
+    bool descend(const quadratic_form& form, int width);
     void search_ever_wider(const quadratic_form& form);
+    void search_guided(const quadratic_form& form);
+    bool may_hide_exact_fit(const quadratic_form& form, const channel_study& channel) const;
 
-    //! What depends on gram alone, kept for the next vector of the same channel.
-    struct {
-        per_variable inverse_scale;
-        std::uint64_t generation = 0;
-        float norm = 0;
-        bool richly_scattered = false;
-        relaxation_pass first_pass{};
-    } d_channel;
-
+    const tuning& d_tuned;
+    relaxation_pass d_first_pass{};
+    std::uint64_t d_generation = 0; //!< Of the gram whose norm is known.
+    float d_norm = 0;
+    float d_clear_gap = 0;
     relaxation d_relaxation;
     candidate d_best;
     candidate d_rival;
     search_tree d_tree;
     beam_search d_beam;
+    std::optional<guided_search> d_guided;
     int d_variables;
     int d_effort = 0;
-    int d_width = 0;
     bool d_gave_up = false;
-    bool d_needed_search = false;
+    bool d_kept_exact_fit = false; //!< Whether the last search would have found one.
     bool d_tree_is_current = false;
 };
 

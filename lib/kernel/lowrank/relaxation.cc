@@ -5,31 +5,19 @@
 #define HWY_TARGET_INCLUDE "kernel/lowrank/relaxation.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/support/simd-inl.h"
+#include "kernel/lowrank/doubt-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
 {
 
-HWY_INLINE floats clip(floats value, floats top)
-{
-    return hn::Min(hn::Max(value, hn::Neg(top)), top);
-}
-
-HWY_INLINE floats nearest_level(floats value, floats top)
-{
-    return clip(hn::MulAdd(hn::Floor(value * splat(0.5F)), splat(2), splat(1)), top);
-}
-
-//! Sets the steps and takes the first one, from zero.
-void start_relaxation(const quadratic_form& form, const per_variable& inverse_scale, float length,
-                      relaxation& state)
+void start_relaxation(const quadratic_form& form, const per_variable& inverse_scale, float length, const float* from, relaxation& state)
 {
     for (int i = 0; i < form.stride; i += lanes) {
         const floats inverse = load(inverse_scale.data() + i);
         const floats step = inverse * inverse * splat(length);
         store(step, &state.step[i]);
-        store(clip(hn::Neg(load(form.linear + i)) * step, load(form.tops + i)), &state.row[i]);
+        store(from ? load(from + i) : clip(hn::Neg(load(form.linear + i)) * step, load(form.tops + i)), &state.row[i]);
         store(hn::Zero(df), &state.velocity[i]);
     }
 }
@@ -61,12 +49,11 @@ void round_relaxation(const quadratic_form& form, const relaxation& state, candi
               &point.levels[i]);
 }
 
-void guide_search(const quadratic_form& form, const relaxation& state, float gain, float floor,
+void guide_search(const quadratic_form& form, const relaxation& state, float gain, float floor, float weight_of_load,
                   per_variable& loads, per_variable& certainty)
 {
     // Keeps the loaded matrix definite in float when the channel is singular.
     constexpr float least_load = 2e-5F;
-    constexpr float weight_of_load = 10;
     for (int i = 0; i < form.stride; i += lanes) {
         const floats top = load(form.tops + i);
         const floats relaxed = load(state.row.data() + i);
@@ -95,12 +82,10 @@ HWY_EXPORT(advance_relaxation);
 HWY_EXPORT(round_relaxation);
 HWY_EXPORT(guide_search);
 
-void relaxation::start(const quadratic_form& form, const per_variable& inverse_scale, float norm,
-                       std::optional<float> alpha)
+void relaxation::start(const quadratic_form& form, const per_variable& inverse_scale, float length,
+                       const float* from)
 {
-    constexpr float automatic_alpha = 0.8F;
-    HWY_DYNAMIC_DISPATCH(start_relaxation)
-    (form, inverse_scale, 2 * alpha.value_or(automatic_alpha) / norm, *this);
+    HWY_DYNAMIC_DISPATCH(start_relaxation)(form, inverse_scale, length, from, *this);
 }
 
 void relaxation::advance(const quadratic_form& form, int steps, float momentum)
@@ -114,10 +99,10 @@ void relaxation::round(const quadratic_form& form, candidate& point) const
     evaluate(form, point);
 }
 
-void relaxation::guide(const quadratic_form& form, float gain, float floor, per_variable& loads,
+void relaxation::guide(const quadratic_form& form, float gain, float floor, float weight_of_load, per_variable& loads,
                        per_variable& certainty) const
 {
-    HWY_DYNAMIC_DISPATCH(guide_search)(form, *this, gain, floor, loads, certainty);
+    HWY_DYNAMIC_DISPATCH(guide_search)(form, *this, gain, floor, weight_of_load, loads, certainty);
 }
 
 } // namespace gr::taser::detail

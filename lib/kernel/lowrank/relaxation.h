@@ -3,19 +3,22 @@
 
 #include "kernel/lowrank/candidate.h"
 
-#include <optional>
-
 namespace gr::taser::detail
 {
+
+struct relaxation_pass {
+    int steps;
+    float length; //!< Of a step on the preconditioned form.
+    float momentum;
+};
 
 /*!
  * The paper's preconditioned forward-backward loop, with momentum, on a factor L of rank one whose
  * column norms are bounded rather than fixed. That one row is a relaxed s.
  */
 struct relaxation {
-    //! \p norm is that of the preconditioned gram.
-    void start(const quadratic_form& form, const per_variable& inverse_scale, float norm,
-               std::optional<float> alpha);
+    //! Starts at \p from, or if that is null one step from zero.
+    void start(const quadratic_form& form, const per_variable& inverse_scale, float length, const float* from);
     void advance(const quadratic_form& form, int steps, float momentum);
 
     //! The nearest point of the alphabet.
@@ -25,7 +28,7 @@ struct relaxation {
      * What search_tree::build() needs. The loads are the bounds' multipliers times \p gain, plus
      * \p floor over the mean square of the levels.
      */
-    void guide(const quadratic_form& form, float gain, float floor, per_variable& loads,
+    void guide(const quadratic_form& form, float gain, float floor, float weight_of_load, per_variable& loads,
                per_variable& certainty) const;
 
     per_variable row;

@@ -1,27 +1,49 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/lowrank/ml_search.h"
-#include "kernel/lowrank/propagation.h"
+#include "kernel/lowrank/channel_study.h"
+#include "kernel/lowrank/path_list.h"
+#include "kernel/realtime/propagation.h"
 
 namespace gr::taser::detail
 {
 
-//! LLRs from the rivals of the ML point, or by propagation where they are too many to list.
+//! LLRs by expectation propagation, corrected by a list of the likeliest points where that helps.
 class soft_output
 {
 public:
-    explicit soft_output(int variables) : d_propagation(variables) {}
+    soft_output(int variables, const tuning& tuned);
 
-    //! \p search has run on \p form. The likelihood is exp(-form / noise).
-    void write_llr(const quadratic_form& form, ml_search& search, float noise, float* llr);
+    /*!
+     * Has written what \p out asks for by the time that finish() returns.
+     * \p effort is the most paths that a list may keep.
+     */
+    void add(const quadratic_form& form, int effort, const answer& out);
+    void finish();
 
 private:
-    void weigh_rivals(const quadratic_form& form, ml_search& search, float noise);
+    //! When propagation's LLRs stand as they are.
+    enum class trust { always, if_fitting, if_sure_and_fitting, never };
 
+    trust rule_for(const quadratic_form& form);
+    bool needs_list(const quadratic_form& form, trust rule, const answer& propagated) const;
+    //! Whether a point that costs \p nats fits worse than the sent one plausibly does.
+    bool misfits(const quadratic_form& form, float nats) const;
+    int make_list(const quadratic_form& form, const answer& out);
+    void correct_by_list(const quadratic_form& form, const answer& out);
+
+    const tuning& d_tuned;
+    int d_variables;
+    int d_effort = 0;
+    form_queue d_queue;
     propagation d_propagation;
-    level_chances d_listed;
-    level_chances d_propagated;
+    buffer<std::int8_t> d_levels; //!< Propagation's, for each form in the queue.
+    buffer<float> d_sites;
+    std::vector<trust> d_rules;
+    sorted_tree d_trees[2]; //!< The one that a channel's vectors share, and a guided one.
+    path_list d_lists[2];
+    channel_study d_channel;
+    float d_blurring_noise = 0; //!< Of that channel: see rule_for().
 };
 
 } // namespace gr::taser::detail

@@ -8,6 +8,9 @@
 namespace gr::taser::detail
 {
 
+//! The largest size of an LLR: surer than any decoder needs, and within float's exp().
+constexpr float max_llr = 80;
+
 constexpr int max_bits_per_axis = 4;
 constexpr int max_levels = 1 << max_bits_per_axis;
 

@@ -65,6 +65,7 @@ void prepared_channel::prepare(const sample* matrix)
         strongest = fold_present_users(matrix);
     }
     d_second_scale = strongest > 0 ? normalising_power_of_two(std::sqrt(strongest)) : 1;
+    d_gain = double{d_first_scale} * d_second_scale / d_symbols.amplitude;
     update_gram();
 
     for (int user = 0; user < d_users; ++user)

@@ -44,7 +44,7 @@ public:
 
     //! Users whose column is zero, or so weak that its square is lost beside the strongest.
     const user_set& absent() const { return d_absent; }
-    double gain() const { return double{d_first_scale} * d_second_scale / d_symbols.amplitude; }
+    double gain() const { return d_gain; }
 
 private:
     float fold_present_users(const sample* matrix);
@@ -64,6 +64,7 @@ private:
     // Powers of two. The first is in d_folded, and both bring the strongest column's norm near 1.
     float d_first_scale = 1;
     float d_second_scale = 1;
+    double d_gain = 1;
     user_set d_absent;
     int d_variables = 0;
     int d_stride = 0;

@@ -9,7 +9,7 @@
 #define HWY_TARGET_INCLUDE "kernel/problem/dense.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/support/simd-inl.h"
+#include "kernel/support/pairs-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
@@ -38,56 +38,55 @@ float largest_magnitude(const sample* values, int count)
 
 HWY_INLINE void turn_channel(const float* parts, folded_channel& out)
 {
-    const int count = out.antennas * out.users;
-    float* sum = out.sum.data();
-    float* difference = out.difference.data();
+    const int count = 2 * out.antennas * out.users;
+    float* turned = out.turned.data();
     int i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const floats signs = hn::OddEven(splat(-1), splat(1));
     for (; i + lanes <= count; i += lanes) {
-        floats re;
-        floats im;
-        hn::LoadInterleaved2(df, parts + 2 * i, re, im);
-        store(re + im, sum + i);
-        store(im - re, difference + i);
+        const floats values = hn::LoadU(df, parts + i);
+        store(hn::MulAdd(hn::Reverse2(df, values), signs, values), turned + i);
     }
-    for (; i < count; ++i) {
-        sum[i] = parts[2 * i] + parts[2 * i + 1];
-        difference[i] = parts[2 * i + 1] - parts[2 * i];
+#endif
+    for (; i < count; i += 2) {
+        turned[i] = parts[i] + parts[i + 1];
+        turned[i + 1] = parts[i + 1] - parts[i];
     }
 }
 
-//! Columns of vectors from \p column on, in every row. Lanes past the last user get garbage.
-template <int Rows, int Columns, class Tag>
-HWY_INLINE void fold_columns(Tag d, const float* parts, int column, folded_channel& out)
+//! Columns of pairs from user \p column on, in every row. Lanes past the last user get garbage.
+template <int Rows, int Columns>
+HWY_INLINE void fold_columns(const float* parts, int column, folded_channel& out)
 {
-    constexpr int width = static_cast<int>(hn::MaxLanes(Tag()));
     const std::ptrdiff_t users = out.users;
-    const float* planes[2] = {out.sum.data() + column, out.difference.data() + column};
+    const float* turned = out.turned.data() + 2 * column;
     for (std::ptrdiff_t next = 0; next < users; next += Rows) {
         // The last tile overlaps the one before, so that nothing is read past the matrix.
         const std::ptrdiff_t row = std::min(next, users - Rows);
-        hn::Vec<Tag> sums[Rows][Columns];
+        pairs sums[Rows][Columns];
         TASER_UNROLLED_FOR (int r = 0; r < Rows; ++r)
             TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c)
-                sums[r][c] = hn::Zero(d);
+                sums[r][c] = pairs::zero();
         const float* weights = parts + 2 * row;
-        for (std::ptrdiff_t at = 0, end = out.antennas * users; at < end; at += users) {
+        for (std::ptrdiff_t at = 0, end = 2 * users * out.antennas; at < end; at += 2 * users) {
             // The next matrix usually follows this one, and arrives while the multipliers work.
-            hwy::Prefetch(parts + 2 * (end + at + row));
-            TASER_UNROLLED_FOR (int part = 0; part < 2; ++part) {
-                hn::Vec<Tag> entries[Columns];
+            hwy::Prefetch(weights + end + at);
+            pairs entries[Columns];
+            TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c)
+                entries[c] = pairs::at(turned + at + 2 * c * pairs::count);
+            TASER_UNROLLED_FOR (int r = 0; r < Rows; ++r) {
+                const pairs weight = pairs::repeat(weights + at + 2 * r);
                 TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c)
-                    entries[c] = hn::LoadU(d, planes[part] + at + c * width);
-                TASER_UNROLLED_FOR (int r = 0; r < Rows; ++r) {
-                    const auto weight = hn::Set(d, weights[2 * (at + r) + part]);
-                    TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c)
-                        sums[r][c] = hn::MulAdd(weight, entries[c], sums[r][c]);
-                }
+                    sums[r][c].add_product(weight, entries[c]);
             }
         }
         float* to = &out.gram[row * out.stride + column];
         TASER_UNROLLED_FOR (int r = 0; r < Rows; ++r)
-            TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c)
-                hn::Store(sums[r][c], d, to + r * out.stride + c * width);
+            TASER_UNROLLED_FOR (int c = 0; c < Columns; c += 2) {
+                const pairs& high = sums[r][HWY_MIN(c + 1, Columns - 1)];
+                store(sums[r][c].firsts(high) + sums[r][c].seconds(high),
+                      to + r * out.stride + c * pairs::count);
+            }
     }
 }
 
@@ -97,19 +96,19 @@ float fold_channel(const sample* matrix, folded_channel& out)
     const int users = out.users;
     turn_channel(parts, out);
     int column = 0;
-    for (; users >= 4 && users - column > lanes; column += 2 * lanes)
-        fold_columns<4, 2>(df, parts, column, out);
-    if (lanes > narrow_lanes && users - column > narrow_lanes) {
-        fold_columns<8, 1>(df, parts, column, out);
-        column += lanes;
+    if constexpr (lanes > 1) {
+        for (; many_registers && users - column > 3 * pairs::count; column += 4 * pairs::count)
+            fold_columns<4, many_registers ? 4 : 2>(parts, column, out);
+        for (; users >= 4 && users - column > pairs::count; column += 2 * pairs::count)
+            fold_columns<many_registers ? 8 : 4, 2>(parts, column, out);
     }
-    for (; column < users; column += narrow_lanes) {
+    for (; column < users; column += lanes) {
         if (users >= 8)
-            fold_columns<8, 1>(narrow, parts, column, out);
+            fold_columns<8, 1>(parts, column, out);
         else if (users >= 4)
-            fold_columns<4, 1>(narrow, parts, column, out);
+            fold_columns<4, 1>(parts, column, out);
         else
-            fold_columns<1, 1>(narrow, parts, column, out);
+            fold_columns<1, lanes == 4 ? 2 : 1>(parts, column, out);
     }
 
     float largest = 0;
@@ -163,46 +162,54 @@ void unfold_gram(const folded_channel& channel, int axes, float scale, float* gr
     }
 }
 
-template <class Tag>
-HWY_INLINE void correlate_users(Tag d, const folded_channel& channel, int axes, float scale,
-                                const float* y, float* out)
+//! For a vector's worth of users from \p first on, who fill \p Columns vectors of pairs.
+template <int Columns>
+HWY_INLINE void correlate_users(const folded_channel& channel, int first, int axes, float scale,
+                                const float* y, const float* ahead, float* out)
 {
-    constexpr int width = static_cast<int>(hn::MaxLanes(Tag()));
+    // Eight independent sums hide the multiply-add's latency.
+    constexpr int splits = 4 / Columns;
+    pairs straight[splits][Columns];
+    pairs crossed[splits][Columns];
+    TASER_UNROLLED_FOR (int s = 0; s < splits; ++s)
+        TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c)
+            straight[s][c] = crossed[s][c] = pairs::zero();
     const std::ptrdiff_t users = channel.users;
-    for (int i = round_up(channel.users, width); (i -= width) >= 0;) {
-        // Two antennas at a time: eight independent sums hide the multiply-add's latency.
-        hn::Vec<Tag> sums[2][4];
-        TASER_UNROLLED_FOR (int s = 0; s < 8; ++s)
-            sums[s / 4][s % 4] = hn::Zero(d);
-        const float* sum = channel.sum.data() + i;
-        const float* difference = channel.difference.data() + i;
-        const auto add_antenna = [&](std::ptrdiff_t antenna, hn::Vec<Tag>(&to)[4]) HWY_ATTR {
-            const auto re = hn::Set(d, y[2 * antenna]);
-            const auto im = hn::Set(d, y[2 * antenna + 1]);
-            const auto plus = in_register(hn::LoadU(d, sum + antenna * users));
-            const auto minus = in_register(hn::LoadU(d, difference + antenna * users));
-            to[0] = hn::MulAdd(plus, re, to[0]);
-            to[1] = hn::MulAdd(minus, im, to[1]);
-            to[2] = hn::MulAdd(plus, im, to[2]);
-            to[3] = hn::MulAdd(minus, re, to[3]);
-        };
-        int antenna = 0;
-        for (; antenna + 2 <= channel.antennas; antenna += 2) {
-            add_antenna(antenna, sums[0]);
-            add_antenna(antenna + 1, sums[1]);
+    const float* turned = channel.turned.data() + 2 * first;
+    const auto add_antenna = [&](int s) HWY_ATTR {
+        const pairs value = pairs::repeat(y);
+        TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c) {
+            const pairs entries = pairs::at(turned + 2 * c * pairs::count);
+            straight[s][c].add_product(entries, value);
+            crossed[s][c].add_product(entries, value.swapped());
         }
-        if (antenna < channel.antennas)
-            add_antenna(antenna, sums[0]);
-
-        // The planes hold H (1 - j), so their correlation needs the factor (1 - j) / 2.
-        const auto re = (sums[0][0] + sums[1][0]) + (sums[0][1] + sums[1][1]);
-        const auto im = (sums[0][2] + sums[1][2]) - (sums[0][3] + sums[1][3]);
-        const auto present = hn::FirstN(d, users - i);
-        const auto half = hn::Set(d, scale / 2);
-        hn::Store(hn::IfThenElseZero(present, (re + im) * half), d, out + i);
-        if (axes == 2)
-            hn::StoreU(hn::IfThenElseZero(present, (im - re) * half), d, out + users + i);
+        turned += 2 * users;
+        y += 2;
+    };
+    int left = channel.antennas;
+    for (; left >= splits; left -= splits, ahead += 2 * splits) {
+        hwy::Prefetch(ahead);
+        TASER_UNROLLED_FOR (int s = 0; s < splits; ++s)
+            add_antenna(s);
     }
+    for (; left > 0; --left)
+        add_antenna(0);
+    TASER_UNROLLED_FOR (int s = 1; s < splits; ++s)
+        TASER_UNROLLED_FOR (int c = 0; c < Columns; ++c) {
+            straight[0][c].add(straight[s][c]);
+            crossed[0][c].add(crossed[s][c]);
+        }
+
+    // The pairs hold H (1 - j), so their correlation needs the factor (1 - j) / 2.
+    const floats re = straight[0][0].firsts(straight[0][Columns - 1]) +
+                      straight[0][0].seconds(straight[0][Columns - 1]);
+    const floats im = crossed[0][0].firsts(crossed[0][Columns - 1]) -
+                      crossed[0][0].seconds(crossed[0][Columns - 1]);
+    const auto present = hn::FirstN(df, users - first);
+    store(hn::IfThenElseZero(present, (re + im) * splat(scale / 2)), out + first);
+    if (axes == 2)
+        hn::StoreU(hn::IfThenElseZero(present, (im - re) * splat(scale / 2)), df,
+                   out + users + first);
 }
 
 float correlate(const folded_channel& channel, int axes, float scale, const sample* y, float factor,
@@ -226,11 +233,21 @@ float correlate(const folded_channel& channel, int axes, float scale, const samp
     const int stride = round_up(channel.users * axes, max_lanes);
     for (i = std::max(0, stride - max_lanes); i < stride; i += lanes)
         store(hn::Zero(df), out + i);
-    if (lanes > narrow_lanes && channel.users > narrow_lanes)
-        correlate_users(df, channel, axes, scale, scaled, out);
-    else
-        correlate_users(narrow, channel, axes, scale, scaled, out);
+    // Vectors usually follow each other, so a later one can arrive while the multipliers work.
+    const float* ahead = parts + 6 * channel.antennas;
+    // From the right, so that the imaginary parts overwrite the zeros that end the real ones.
+    for (i = round_up(channel.users, lanes); (i -= lanes) >= 0;) {
+        if (channel.users - i > pairs::count && lanes > 1)
+            correlate_users<2>(channel, i, axes, scale, scaled, ahead, out);
+        else
+            correlate_users<1>(channel, i, axes, scale, scaled, ahead, out);
+    }
     return energy;
+}
+
+int count_lanes()
+{
+    return lanes;
 }
 
 const char* target_name()
@@ -249,7 +266,13 @@ HWY_EXPORT(largest_magnitude);
 HWY_EXPORT(fold_channel);
 HWY_EXPORT(unfold_gram);
 HWY_EXPORT(correlate);
+HWY_EXPORT(count_lanes);
 HWY_EXPORT(target_name);
+
+int vector_lanes()
+{
+    return HWY_DYNAMIC_DISPATCH(count_lanes)();
+}
 
 float largest_magnitude(const sample* values, int count)
 {
@@ -258,10 +281,10 @@ float largest_magnitude(const sample* values, int count)
 
 folded_channel::folded_channel(int antenna_count, int most_users)
     : antennas(antenna_count), stride(round_up(most_users, 2 * max_lanes)),
-      sum(antennas * most_users + 2 * max_lanes), difference(sum.size()), gram(stride * stride)
+      turned(2 * antennas * most_users + 4 * max_lanes), gram(stride * stride)
 {
     // Vector loads reach past the values, and what they find there is dropped.
-    for (buffer<float>* values : {&sum, &difference, &gram})
+    for (buffer<float>* values : {&turned, &gram})
         values->fill(0);
 }
 

@@ -19,10 +19,12 @@ struct folded_channel {
     int antennas;
     int users = 0;
     int stride;               //!< Of gram.
-    buffer<float> sum;        //!< [antennas][users]: P + Q
-    buffer<float> difference; //!< [antennas][users]: Q - P
+    buffer<float> turned;     //!< [antennas][users]: H (1 - j), whose parts are P + Q and Q - P
     buffer<float> gram;       //!< A + K
 };
+
+//! Floats in a vector of the instruction set in use.
+int vector_lanes();
 
 //! Of all real and imaginary parts. Not finite if one of them is not.
 float largest_magnitude(const sample* values, int count);

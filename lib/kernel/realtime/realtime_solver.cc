@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/lowrank/propagation.h"
-#include "kernel/solver.h"
+#include "kernel/realtime/propagation.h"
 
 namespace gr::taser::detail
 {
@@ -10,30 +9,36 @@ namespace
 class realtime_solver final : public solver
 {
 public:
-    explicit realtime_solver(int variables) : d_propagation(variables) {}
-
-    void add(const quadratic_form& form, const settings& /*options*/, const answer& out) override
+    realtime_solver(int variables, const tuning& tuned)
+        : d_queue(variables), d_propagation(variables, tuned)
     {
-        d_propagation.run(form, form.noise, d_chances);
-        for (int i = 0; out.levels && i < form.variables; ++i) {
-            const float* mine = &d_chances[i * form.levels];
-            const auto best = std::max_element(mine, mine + form.levels_of(i)) - mine;
-            out.levels[i] = level_value(best, form.levels_of(i));
-        }
-        if (out.llr)
-            write_llr(form, d_chances, out.llr);
+    }
+
+    void add(const quadratic_form& form, const settings& options, const answer& out) override
+    {
+        if (!d_queue.accepts(form))
+            finish();
+        d_rounds = options.iterations.value_or(static_cast<int>(d_propagation.tuned.realtime_rounds));
+        d_queue.add(form, out);
+    }
+
+    void finish() override
+    {
+        d_propagation.run(d_queue, d_rounds);
+        d_queue.clear();
     }
 
 private:
+    form_queue d_queue;
     propagation d_propagation;
-    level_chances d_chances;
+    int d_rounds = 0;
 };
 
 } // namespace
 
-std::unique_ptr<solver> make_realtime_solver(int variables)
+std::unique_ptr<solver> make_realtime_solver(int variables, const tuning& tuned)
 {
-    return std::make_unique<realtime_solver>(variables);
+    return std::make_unique<realtime_solver>(variables, tuned);
 }
 
 } // namespace gr::taser::detail

@@ -17,10 +17,4 @@ inline void require_range(const std::string& what, long value, long lowest, long
                                     std::to_string(lowest) + " to " + std::to_string(highest));
 }
 
-inline void require_size(int antennas, int users, const std::string& /*what*/,
-                         modulation_kind modulation)
-{
-    validate({modulation, {}, {}, {}}, {task_kind::mimo, antennas, users});
-}
-
 } // namespace gr::taser::detail

@@ -10,4 +10,7 @@ namespace gr::taser::detail
  */
 void check_interrupt();
 
+//! One depth of a search with so many paths takes far longer than that look.
+constexpr int many_paths = 256;
+
 } // namespace gr::taser::detail

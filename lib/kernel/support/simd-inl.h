@@ -53,6 +53,25 @@ HWY_INLINE floats splat(float value)
     return hn::Set(df, value);
 }
 
+HWY_INLINE floats clip(floats value, floats top)
+{
+    return hn::Min(hn::Max(value, hn::Neg(top)), top);
+}
+
+//! The nearest integers to values below 2^22, without Highway's care for larger ones.
+HWY_INLINE ints round_small(floats value)
+{
+    const floats shifter = splat(12582912);
+    return hn::BitCast(di, value + shifter) - hn::BitCast(di, shifter);
+}
+
+//! \p levels are small whole numbers.
+HWY_INLINE void store_levels(floats levels, std::int8_t* to)
+{
+    const hn::Rebind<std::int8_t, float_tag> bytes;
+    hn::StoreU(hn::DemoteTo(bytes, round_small(levels)), bytes, to);
+}
+
 //! Keeps the compiler from loading a value again for each use, which starves the multipliers.
 template <class Vector>
 HWY_INLINE Vector in_register(Vector value)

@@ -3,7 +3,7 @@
 #include "support.h"
 
 #include "kernel/lowrank/beam_search.h"
-#include "kernel/lowrank/propagation.h"
+#include "kernel/lowrank/path_list.h"
 #include "kernel/problem/channel.h"
 
 #include <algorithm>
@@ -25,12 +25,12 @@ struct shape {
     double snr_db;
 };
 
-// The first three are enumerated by the solver too; the others go through the tree.
+// Those of up to 8 bits are enumerated by the solver too; the others go through the tree.
 constexpr shape enumerable[] = {
     {4, 4, modulation_kind::qpsk, 6},   {2, 2, modulation_kind::qam16, 12},
     {2, 1, modulation_kind::qam64, 12}, {5, 5, modulation_kind::qpsk, 8},
     {5, 11, modulation_kind::bpsk, 12}, {3, 3, modulation_kind::qam16, 16},
-    {2, 2, modulation_kind::qam64, 22}};
+    {2, 2, modulation_kind::qam64, 22}, {2, 1, modulation_kind::qam256, 20}};
 
 //! The residual of every symbol vector, by the users' labels joined, the first user's lowest.
 std::vector<double> all_residuals(const uplink& link, int vector, modulation_kind modulation)
@@ -57,7 +57,7 @@ TEST_P(lowrank, returns_the_ml_vector_and_its_bits_probabilities)
     for (const auto& [antennas, users, modulation, snr_db] : enumerable) {
         const uplink link(antennas, users, modulation, snr_db, 12);
         const std::vector<sample> symbols = link.detect(with(modulation));
-        const std::vector<float> llr = link.detect_llr(modulation);
+        const std::vector<float> llr = link.detect_llr(with(modulation));
         const int bits = users * bits_per_symbol(modulation);
         for (int i = 0; i < link.count; ++i) {
             const std::vector<double> residuals = all_residuals(link, i, modulation);
@@ -123,25 +123,52 @@ TEST_P(lowrank, tree_costs_differ_as_the_residuals_do_whatever_the_loading)
     }
 }
 
-TEST_P(lowrank, propagation_is_nearly_exact_in_strong_noise)
+TEST_P(lowrank, listed_paths_cost_what_their_points_do)
 {
-    const uplink link(16, 5, modulation_kind::qpsk, -3, 1);
-    prepared_channel channel(link.antennas, link.users, alphabet(modulation_kind::qpsk));
-    channel.prepare(link.H.data());
-    per_variable linear;
-    level_chances chances;
-    propagation(10).run(*channel.form_for(link.y.data(), linear),
-                        static_cast<float>(link.noise_var * channel.gain() * channel.gain()),
-                        chances);
+    for (const auto& [users, modulation] :
+         {std::pair{37, modulation_kind::bpsk}, std::pair{19, modulation_kind::qpsk},
+          std::pair{9, modulation_kind::qam16}, std::pair{9, modulation_kind::qam64},
+          std::pair{5, modulation_kind::qam256}}) {
+        const uplink link(12, users, modulation, 10, 1);
+        prepared_channel channel(link.antennas, users, alphabet(modulation));
+        channel.prepare(link.H.data());
+        per_variable linear;
+        quadratic_form form = *channel.form_for(link.y.data(), linear);
+        form.noise = static_cast<float>(link.noise_var * channel.gain() * channel.gain());
+        std::vector<float> sites(2 * form.stride);
+        for (int i = 0; i < form.stride; ++i) {
+            sites[i] = form.noise * static_cast<float>(1 + i % users % 3) / 9;
+            sites[form.stride + i] = sites[i] * static_cast<float>(i % 5 - 2) / 2;
+        }
+        sorted_tree tree(form.variables);
+        path_list list;
+        list.reserve(form.variables, 40);
+        for (const bool guided : {false, true}) {
+            guided ? tree.build_guided(form, sites.data(), 0.5F) : tree.build(form);
+            list.run(form, tree, 40, 10);
+            ASSERT_GT(list.paths, 10);
+            ASSERT_LE(list.paths, 40);
+            candidate point;
+            list.trace_best(form, tree, point.levels);
+            evaluate(form, point);
+            EXPECT_NEAR(list.best_cost, cost_of(form, point) / form.noise, 0.01) << users;
+        }
+    }
+}
 
-    const std::vector<double> residuals = all_residuals(link, 0, modulation_kind::qpsk);
-    for (int variable = 0; variable < 10; ++variable) {
-        const int bit = 2 * (variable % 5) + variable / 5;
-        double sums[2] = {0, 0};
-        for (std::size_t labels = 0; labels < residuals.size(); ++labels)
-            sums[(labels >> bit) % 2] += std::exp(-residuals[labels] / link.noise_var);
-        EXPECT_NEAR(chances[2 * variable + 1] / (chances[2 * variable] + chances[2 * variable + 1]),
-                    sums[1] / (sums[0] + sums[1]), 0.03);
+TEST_P(lowrank, a_channel_of_its_own_changes_no_result)
+{
+    // Large enough for the first look, which takes 4, 2 or 1 vectors at a time.
+    for (const int users : {7, 16, 32}) {
+        uplink link(32, users, modulation_kind::qpsk, 8, 23);
+        link.share_first_channel();
+        for (const solver_kind solver : {solver_kind::lowrank, solver_kind::realtime}) {
+            const settings options = with(modulation_kind::qpsk, solver, solver == solver_kind::lowrank ? 64 : 5);
+            link.channel.assign(link.count, 0);
+            const auto shared = std::pair{link.detect(options), link.detect_llr(options)};
+            link.channel.clear();
+            EXPECT_EQ(shared, std::pair(link.detect(options), link.detect_llr(options)));
+        }
     }
 }
 

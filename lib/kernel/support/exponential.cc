@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/problem/likelihood.h"
-
-#include <algorithm>
-#include <cmath>
+#include "kernel/support/exponential.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/problem/likelihood.cc"
+#define HWY_TARGET_INCLUDE "kernel/support/exponential.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/contrib/math/math-inl.h>
@@ -44,20 +41,6 @@ HWY_EXPORT(exponentiate);
 void exponentiate(float* values, int count)
 {
     HWY_DYNAMIC_DISPATCH(exponentiate)(values, count);
-}
-
-void write_llr(const quadratic_form& form, const level_chances& chances, float* llr)
-{
-    for (int i = 0; i < form.variables; ++i)
-        for (int bit = 0, bits = bits_for(form.levels_of(i)); bit < bits; ++bit) {
-            float sums[2] = {0, 0};
-            for (int index = 0; index < 1 << bits; ++index)
-                sums[level_bit(index, bit, bits) ? 1 : 0] += chances[i * form.levels + index];
-            const int place = bit * form.stride + i;
-            llr[place] =
-                std::clamp(std::log(sums[1] / sums[0]) - (form.prior ? form.prior[place] : 0),
-                           -max_llr, max_llr);
-        }
 }
 
 } // namespace gr::taser::detail

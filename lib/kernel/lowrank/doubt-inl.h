@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A point's cost and the prices of the steps from it, for code that is compiled for one target.
+#if defined(TASER_DOUBT_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TASER_DOUBT_INL_H
+#undef TASER_DOUBT_INL_H
+#else
+#define TASER_DOUBT_INL_H
+#endif
+
+#include "kernel/support/simd-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::taser::detail::HWY_NAMESPACE
+{
+
+HWY_INLINE floats nearest_level(floats value, floats top)
+{
+    return clip(hn::MulAdd(hn::Floor(value * splat(0.5F)), splat(2), splat(1)), top);
+}
+
+HWY_INLINE void evaluate_at(const quadratic_form& form, const float* levels, float* gradient)
+{
+    multiply_row(levels, form.gram, form.variables, form.stride, gradient);
+    for (int i = 0; i < form.stride; i += lanes)
+        store(load(gradient + i) + load(form.linear + i), gradient + i);
+}
+
+HWY_INLINE float cost_at(const quadratic_form& form, const float* levels, const float* gradient)
+{
+    floats sum = hn::Zero(df);
+    for (int i = 0; i < form.stride; i += lanes)
+        sum = hn::MulAdd(load(levels + i), load(gradient + i) + load(form.linear + i), sum);
+    return sum_of(sum) + form.corner;
+}
+
+HWY_INLINE bool stands_out_at(const quadratic_form& form, const float* levels,
+                              const float* gradients, const float* relaxed, float gap)
+{
+    // At 1 the rounding is a tie. With two levels the gap alone tells as much.
+    const float farthest = form.levels == 2 ? 2 : 0.97F;
+    auto doubtful = hn::FirstN(df, 0);
+    for (int i = 0; i < form.stride; i += lanes) {
+        const floats level = load(levels + i);
+        const floats gradient = load(gradients + i);
+        const floats price = hn::MulAdd(cheapest_direction(load(form.tops + i), level, gradient),
+                                        gradient, load(form.diagonal + i));
+        const auto far = hn::Gt(hn::Abs(load(relaxed + i) - level), splat(farthest));
+        doubtful =
+            hn::Or(doubtful, hn::And(in_use(form, i), hn::Or(far, hn::Lt(price, splat(gap / 4)))));
+    }
+    return hn::AllFalse(df, doubtful);
+}
+
+} // namespace gr::taser::detail::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

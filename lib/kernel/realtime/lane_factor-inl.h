@@ -1,0 +1,273 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The inverse of a Hermitian matrix in each vector lane.
+#if defined(TASER_LANE_FACTOR_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef TASER_LANE_FACTOR_INL_H
+#undef TASER_LANE_FACTOR_INL_H
+#else
+#define TASER_LANE_FACTOR_INL_H
+#endif
+
+#include "kernel/support/transpose-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::taser::detail::HWY_NAMESPACE
+{
+
+//! A real number in each lane, or with two axes a complex one.
+template <int Axes>
+struct number {
+    floats parts[Axes];
+
+    static HWY_INLINE number zero()
+    {
+        number value;
+        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+            value.parts[part] = hn::Zero(df);
+        return value;
+    }
+
+    static HWY_INLINE number at(const float* from)
+    {
+        number value;
+        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+            value.parts[part] = in_register(load(from + part * lanes));
+        return value;
+    }
+
+    HWY_INLINE void put(float* to) const
+    {
+        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+            store(parts[part], to + part * lanes);
+    }
+
+    HWY_INLINE number times(floats factor) const
+    {
+        number value;
+        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+            value.parts[part] = parts[part] * factor;
+        return value;
+    }
+
+    HWY_INLINE floats add_norm_to(floats sum) const
+    {
+        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+            sum = hn::MulAdd(parts[part], parts[part], sum);
+        return sum;
+    }
+
+    //! Adds Sign a b, or with Conjugate Sign a conj(b).
+    template <int Sign, bool Conjugate>
+    HWY_INLINE void add_product(const number& a, const number& b)
+    {
+        constexpr int turn = Conjugate ? -Sign : Sign;
+        add_part<Sign>(0, a.parts[0], b.parts[0]);
+        if constexpr (Axes == 2) {
+            add_part<Sign>(1, a.parts[1], b.parts[0]);
+            add_part<-turn>(0, a.parts[1], b.parts[1]);
+            add_part<turn>(1, a.parts[0], b.parts[1]);
+        }
+    }
+
+    template <int Sign>
+    HWY_INLINE void add_part(int part, floats a, floats b)
+    {
+        parts[part] = Sign > 0 ? hn::MulAdd(a, b, parts[part]) : hn::NegMulAdd(a, b, parts[part]);
+    }
+};
+
+/*!
+ * The lower triangular M with M' M = (gram + diag(loads))^-1, in squares of 2 x 2 entries, row
+ * after row. A square's eight sums keep the multipliers busy and fit the registers of any target.
+ * An odd size is padded with a symbol that is coupled to no other.
+ */
+template <int Axes>
+class lane_factor
+{
+    using entry = number<Axes>;
+    static constexpr std::ptrdiff_t step = Axes * lanes; //!< From one entry to the next.
+
+public:
+    HWY_INLINE lane_factor(float* storage, int symbols)
+        : d_squares(storage), d_symbols(symbols), d_size((symbols + 1) / 2)
+    {
+    }
+
+    //! Also writes the inverse's diagonal. \p grams are real forms' matrices, one for each lane.
+    HWY_NOINLINE void compute(const lane_rows& grams, int stride, const float* loads,
+                              float* variances) const
+    {
+        gather(grams, stride);
+        for (std::ptrdiff_t column = 0; column < d_size; ++column) {
+            factor_diagonal(column, loads + 2 * column * lanes);
+            for (std::ptrdiff_t row = column + 1; row < d_size; ++row)
+                factor_below(row, column);
+        }
+        for (std::ptrdiff_t row = 0; row < d_size; ++row)
+            invert_row(row, variances);
+    }
+
+    //! \p means = M' M \p fields, both [symbol][axis]. \p pick takes each lane's matrix to it.
+    template <class Pick>
+    HWY_NOINLINE void solve(const float* fields, float* HWY_RESTRICT means, const Pick pick) const
+    {
+        const auto picked = [&](const float* from) HWY_ATTR {
+            entry value;
+            TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+                value.parts[part] = in_register(pick(load(from + part * lanes)));
+            return value;
+        };
+        for (std::ptrdiff_t row = 0; row < d_size; ++row) {
+            const float* squares = square(row, 0);
+            entry sums[4] = {entry::zero(), entry::zero(), entry::zero(), entry::zero()};
+            for (std::ptrdiff_t k = 0; k <= row; ++k)
+                TASER_UNROLLED_FOR (int c = 0; c < 2; ++c) {
+                    const entry field = entry::at(fields + (2 * k + c) * step);
+                    TASER_UNROLLED_FOR (int r = 0; r < 2; ++r)
+                        sums[2 * r + c].template add_product<1, false>(
+                            field, picked(squares + (4 * k + 2 * r + c) * step));
+                }
+            TASER_UNROLLED_FOR (int r = 0; r < 2; ++r) {
+                TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+                    sums[2 * r].parts[part] += sums[2 * r + 1].parts[part];
+                entry::zero().put(means + (2 * row + r) * step);
+            }
+            for (std::ptrdiff_t k = 0; k <= row; ++k)
+                TASER_UNROLLED_FOR (int c = 0; c < 2; ++c) {
+                    entry mean = entry::at(means + (2 * k + c) * step);
+                    TASER_UNROLLED_FOR (int r = 0; r < 2; ++r)
+                        mean.template add_product<1, true>(
+                            sums[2 * r], picked(squares + (4 * k + 2 * r + c) * step));
+                    mean.put(means + (2 * k + c) * step);
+                }
+        }
+    }
+
+private:
+    HWY_INLINE float* square(std::ptrdiff_t row, std::ptrdiff_t column) const
+    {
+        return d_squares + (row * (row + 1) / 2 + column) * 4 * step;
+    }
+
+    //! A real form's first columns hold the real parts above the imaginary ones.
+    HWY_INLINE void gather(const lane_rows& grams, int stride) const
+    {
+        for (int i = 0; i < 2 * d_size; ++i)
+            TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part) {
+                float* to = square(i / 2, 0) + i % 2 * 2 * step + part * lanes;
+                const int end = (i | 1) + 1;
+                for (int first = 0; first < end; first += 4, to += 8 * step) {
+                    floats columns[4] = {hn::Zero(df), hn::Zero(df), hn::Zero(df), hn::Zero(df)};
+                    if (i < d_symbols)
+                        transpose_four(grams, (part * d_symbols + i) * stride + first, columns);
+                    store(columns[0], to);
+                    store(columns[1], to + step);
+                    if (first + 2 < end) {
+                        store(columns[2], to + 4 * step);
+                        store(columns[3], to + 5 * step);
+                    }
+                }
+            }
+    }
+
+    //! Leaves the inverse of the Cholesky factor's square.
+    HWY_INLINE void factor_diagonal(std::ptrdiff_t column, const float* loads) const
+    {
+        float* own = square(column, column);
+        entry coupling[2] = {entry::at(own + 2 * step), entry::zero()};
+        floats known[4] = {hn::Zero(df), hn::Zero(df), hn::Zero(df), hn::Zero(df)};
+        for (const float* left = square(column, 0); left != own; left += 4 * step)
+            TASER_UNROLLED_FOR (int k = 0; k < 2; ++k) {
+                const entry upper = entry::at(left + k * step);
+                const entry lower = entry::at(left + (2 + k) * step);
+                known[k] = upper.add_norm_to(known[k]);
+                known[2 + k] = lower.add_norm_to(known[2 + k]);
+                coupling[k].template add_product<-1, true>(lower, upper);
+            }
+        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
+            coupling[0].parts[part] += coupling[1].parts[part];
+        // Only rounding can take a pivot below its load.
+        const auto inverse_root = [&](int r, floats taken) HWY_ATTR {
+            return inverse_sqrt(hn::Max(load(own + 3 * r * step) - taken, hn::Zero(df)) +
+                                load(loads + r * lanes));
+        };
+        entry first = entry::zero();
+        entry second = entry::zero();
+        first.parts[0] = inverse_root(0, known[0] + known[1]);
+        const entry below = coupling[0].times(first.parts[0]);
+        second.parts[0] = inverse_root(1, below.add_norm_to(known[2] + known[3]));
+        first.put(own);
+        entry::zero().put(own + step);
+        below.times(hn::Neg(first.parts[0] * second.parts[0])).put(own + 2 * step);
+        second.put(own + 3 * step);
+    }
+
+    HWY_INLINE void factor_below(std::ptrdiff_t row, std::ptrdiff_t column) const
+    {
+        float* own = square(row, column);
+        entry sums[4];
+        TASER_UNROLLED_FOR (int e = 0; e < 4; ++e)
+            sums[e] = entry::at(own + e * step);
+        const float* above = square(column, 0);
+        for (const float* left = square(row, 0); left != own; left += 4 * step, above += 4 * step)
+            TASER_UNROLLED_FOR (int k = 0; k < 2; ++k) {
+                const entry pair[2] = {entry::at(above + k * step),
+                                       entry::at(above + (2 + k) * step)};
+                TASER_UNROLLED_FOR (int r = 0; r < 2; ++r) {
+                    const entry mine = entry::at(left + (2 * r + k) * step);
+                    TASER_UNROLLED_FOR (int c = 0; c < 2; ++c)
+                        sums[2 * r + c].template add_product<-1, true>(mine, pair[c]);
+                }
+            }
+        TASER_UNROLLED_FOR (int r = 0; r < 2; ++r) {
+            entry second = sums[2 * r + 1].times(load(above + 3 * step));
+            second.template add_product<1, true>(sums[2 * r], entry::at(above + 2 * step));
+            sums[2 * r].times(load(above)).put(own + 2 * r * step);
+            second.put(own + (2 * r + 1) * step);
+        }
+    }
+
+    //! The rows above are those of M already.
+    HWY_INLINE void invert_row(std::ptrdiff_t row, float* variances) const
+    {
+        const float* diagonal = square(row, row);
+        for (std::ptrdiff_t column = 0; column < row; ++column) {
+            float* own = square(row, column);
+            entry sums[4] = {entry::zero(), entry::zero(), entry::zero(), entry::zero()};
+            const float* left = own;
+            const float* above = square(column, column);
+            for (std::ptrdiff_t at = column; at < row; left += 4 * step, above += ++at * 4 * step)
+                TASER_UNROLLED_FOR (int k = 0; k < 2; ++k) {
+                    const entry pair[2] = {entry::at(above + 2 * k * step),
+                                           entry::at(above + (2 * k + 1) * step)};
+                    TASER_UNROLLED_FOR (int r = 0; r < 2; ++r) {
+                        const entry mine = entry::at(left + (2 * r + k) * step);
+                        TASER_UNROLLED_FOR (int c = 0; c < 2; ++c)
+                            sums[2 * r + c].template add_product<-1, false>(mine, pair[c]);
+                    }
+                }
+            TASER_UNROLLED_FOR (int c = 0; c < 2; ++c) {
+                const entry upper = sums[c].times(load(diagonal));
+                entry lower = sums[2 + c].times(load(diagonal + 3 * step));
+                lower.template add_product<1, false>(sums[c], entry::at(diagonal + 2 * step));
+                upper.put(own + c * step);
+                lower.put(own + (2 + c) * step);
+                float* variance = variances + (2 * column + c) * lanes;
+                store(lower.add_norm_to(upper.add_norm_to(load(variance))), variance);
+            }
+        }
+        const floats first = load(diagonal);
+        const floats second = load(diagonal + 3 * step);
+        store(entry::at(diagonal + 2 * step).add_norm_to(first * first),
+              variances + 2 * row * lanes);
+        store(second * second, variances + (2 * row + 1) * lanes);
+    }
+
+    float* d_squares;
+    int d_symbols;
+    std::ptrdiff_t d_size; //!< In squares.
+};
+
+} // namespace gr::taser::detail::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Holds the propagation in the lanes to a plain version in double.
+#include "plain_form.h"
+#include "support.h"
+
+#include "kernel/tuning.h"
+
+#include <algorithm>
+#include <utility>
+
+using namespace gr::taser;
+using namespace gr::taser::detail;
+using test::matrix;
+using test::uplink;
+using test::with;
+
+namespace
+{
+
+TASER_ON_EACH_TARGET(realtime);
+
+matrix inverse_of(matrix a)
+{
+    for (std::size_t k = 0; k < a.size(); ++k) {
+        const double pivot = std::exchange(a[k][k], 1);
+        for (double& entry : a[k])
+            entry /= pivot;
+        for (std::size_t i = 0; i < a.size(); ++i) {
+            const double factor = i == k ? 0 : std::exchange(a[i][k], 0);
+            for (std::size_t j = 0; j < a.size(); ++j)
+                a[i][j] -= factor * a[k][j];
+        }
+    }
+    return a;
+}
+
+//! Up to three rounds on the first vector. Costs are over the noise.
+class plain_propagation
+{
+public:
+    plain_propagation(const uplink& link, const alphabet& symbols)
+        : d_symbols(symbols), d_users(link.users), d_form(test::plain_form(link, symbols)),
+          d_size(d_users * symbols.axes), d_plain(1.5 / (symbols.levels * symbols.levels - 1)),
+          d_loads(d_size, d_plain), d_fields(d_size), d_means(d_size), d_weights(d_size),
+          d_cavity_loads(d_size), d_cavity_fields(d_size)
+    {
+        for (auto& row : d_form)
+            for (double& entry : row)
+                entry *= symbols.amplitude * symbols.amplitude / link.noise_var;
+    }
+
+    std::vector<double> llr_after(int rounds)
+    {
+        for (int round = 0; round < rounds; ++round) {
+            if (round > 0)
+                refit(round == 1 ? default_tuning.first_field_step : 1, round == 2);
+            solve(round > 0 && round + 1 == rounds ? default_tuning.final_confidence : 1);
+        }
+        std::vector<double> llr;
+        const int bits = d_symbols.bits_per_axis;
+        for (int user = 0; user < d_users; ++user)
+            for (int bit = 0; bit < bits * d_symbols.axes; ++bit) {
+                double sums[2] = {0, 0};
+                for (int l = 0; l < d_symbols.levels; ++l)
+                    sums[level_bit(l, bit % bits, bits)] += d_weights[bit / bits * d_users + user][l];
+                llr.push_back(std::log(sums[1] / sums[0]));
+            }
+        return llr;
+    }
+
+private:
+    void solve(double confidence)
+    {
+        matrix loaded(d_size);
+        for (int i = 0; i < d_size; ++i) {
+            loaded[i].assign(d_form[i].begin(), d_form[i].end() - 1);
+            loaded[i][i] += d_loads[i];
+        }
+        const matrix inverse = inverse_of(loaded);
+        for (int i = 0; i < d_size; ++i) {
+            d_means[i] = 0;
+            for (int k = 0; k < d_size; ++k)
+                d_means[i] += inverse[i][k] * (d_fields[k] - d_form[k].back());
+            d_cavity_loads[i] = 1 / inverse[i][i] - d_loads[i];
+            d_cavity_fields[i] = d_means[i] / inverse[i][i] - d_fields[i];
+            d_weights[i].clear();
+            for (int l = 0; l < d_symbols.levels; ++l) {
+                const double level = level_value(l, d_symbols.levels);
+                d_weights[i].push_back(std::exp(
+                    confidence * level * (2 * d_cavity_fields[i] - level * d_cavity_loads[i])));
+            }
+        }
+    }
+
+    double moment(int variable, int power) const
+    {
+        double sums[2] = {0, 0};
+        for (int l = 0; l < d_symbols.levels; ++l) {
+            sums[0] += d_weights[variable][l];
+            sums[1] += d_weights[variable][l] * std::pow(level_value(l, d_symbols.levels), power);
+        }
+        return sums[1] / sums[0];
+    }
+
+    void refit(double step, bool with_loads)
+    {
+        for (int i = 0; i < d_size; ++i) {
+            const double cavity = d_cavity_loads[i];
+            double variance = 0;
+            for (int k = i % d_users; k < d_size; k += d_users)
+                variance += (moment(k, 2) - std::pow(moment(k, 1), 2)) / d_symbols.axes;
+            if (with_loads)
+                d_loads[i] = std::clamp(0.5 / (variance + 1e-12) - cavity,
+                                        std::min(default_tuning.softest_site * cavity, d_plain),
+                                        default_tuning.firmest_site * (cavity + d_plain));
+            const double mean = d_means[i] + step * (moment(i, 1) - d_means[i]);
+            d_fields[i] = mean * (d_loads[i] + cavity) - d_cavity_fields[i];
+        }
+    }
+
+    alphabet d_symbols;
+    int d_users;
+    matrix d_form;
+    int d_size;
+    double d_plain;
+    std::vector<double> d_loads;
+    std::vector<double> d_fields;
+    std::vector<double> d_means;
+    matrix d_weights;
+    std::vector<double> d_cavity_loads;
+    std::vector<double> d_cavity_fields;
+};
+
+TEST_P(realtime, gives_the_plain_versions_llrs_at_every_size)
+{
+    for (const auto modulation : {modulation_kind::bpsk, modulation_kind::qpsk,
+                                  modulation_kind::qam16, modulation_kind::qam256})
+        for (const int users : {1, 2, 3, 5, 8, 17})
+            for (const int rounds : {1, 2, 3}) {
+                const uplink link(users + 2, users, modulation, 4, 1);
+                const auto found = link.detect_llr(with(modulation, solver_kind::realtime, rounds));
+                const auto wanted = plain_propagation(link, alphabet(modulation)).llr_after(rounds);
+                for (std::size_t i = 0; i < wanted.size(); ++i)
+                    ASSERT_NEAR(found[i], wanted[i], 2e-3 * (1 + std::abs(wanted[i])))
+                        << name_of(modulation) << ", " << users << " users, round " << rounds;
+            }
+}
+
+TEST_P(realtime, decodes_clean_input_up_to_the_largest_size)
+{
+    for (const auto& [users, modulation] :
+         {std::pair{256, modulation_kind::bpsk}, std::pair{127, modulation_kind::qam64},
+          std::pair{15, modulation_kind::qam256}}) {
+        const uplink link(2 * users, users, modulation, 200, 2);
+        EXPECT_EQ(link.detect(with(modulation, solver_kind::realtime)), link.sent);
+    }
+}
+
+} // namespace
