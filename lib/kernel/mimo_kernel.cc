@@ -62,6 +62,8 @@ public:
                               std::size_t end) {
             thread_state& state = d_threads[thread];
             std::size_t erasures = 0;
+            if (!state.check && batch.symbols && d_engine.options().solver == solver_kind::lowrank)
+                state.check.emplace(d_antennas, d_users, d_engine.options());
             state.doubts.assign(d_engine.capacity(), {});
             for (std::size_t place = first; place < end; ++place) {
                 const std::size_t i = order ? order[place] : place;
@@ -161,8 +163,8 @@ private:
         }
     }
 
-    bool add(detail::worker& mine, thread_state& state, const mimo_batch& batch,
-             std::size_t i, detail::reservations& doubts) const
+    bool add(detail::worker& mine, thread_state& state, const mimo_batch& batch, std::size_t i,
+             detail::reservations& doubts) const
     {
         detail::request asked;
         asked.symbols = offset(batch.symbols, i * d_users);
@@ -187,8 +189,6 @@ private:
                       std::size_t i, std::size_t& checked) const
     {
         detail::check_interrupt();
-        if (!state.check)
-            state.check.emplace(d_antennas, d_users, d_engine.options());
         const std::size_t channel = batch.channel ? batch.channel[i] : i;
         if (std::exchange(checked, channel) != channel) {
             state.check->set_channel(channel_of(state, channels, channel, batch));

@@ -11,8 +11,12 @@ zero_forcing_check::zero_forcing_check(int antennas, int users, const settings& 
       d_solution(users)
 {
     d_modulations.resize(users, options.modulation);
-    for (const modulation_kind modulation : d_modulations)
-        d_points.push_back(constellation_points(modulation));
+    for (const modulation_kind modulation : d_modulations) {
+        const auto index = static_cast<std::size_t>(modulation);
+        d_points.resize(std::max(d_points.size(), index + 1));
+        if (d_points[index].empty())
+            d_points[index] = constellation_points(modulation);
+    }
 }
 
 void zero_forcing_check::set_channel(const sample* matrix)
@@ -42,7 +46,9 @@ bool zero_forcing_check::improve(const sample* y, sample* symbols)
         std::uint8_t label = 0;
         nearest_labels(d_modulations[user], &d_solution[user], 1, &label);
         // An absent user stays so.
-        d_solution[user] = symbols[user] == sample{} ? 0 : d_points[user][label];
+        d_solution[user] = symbols[user] == sample{}
+                               ? 0
+                               : d_points[static_cast<std::size_t>(d_modulations[user])][label];
     }
     const double own = residual(y, d_solution.data());
     if (!std::equal(d_solution.begin(), d_solution.end(), symbols) && own < residual(y, symbols))

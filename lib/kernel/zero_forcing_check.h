@@ -30,7 +30,7 @@ private:
     const sample* d_matrix = nullptr;
     equalizer d_equalizer;
     std::vector<modulation_kind> d_modulations;
-    std::vector<std::vector<sample>> d_points; //!< Of each user.
+    std::vector<std::vector<sample>> d_points; //!< By modulation, of those in use.
     std::vector<sample> d_solution;
 };
 

@@ -18,8 +18,8 @@ const relaxation_pass& ml_search::prepare(const quadratic_form& form, const chan
     if (channel.richly_scattered) {
         // The Marchenko-Pastur law gives the spectrum, which is narrower the lighter the load.
         const float spread = std::sqrt(channel.load);
-        d_norm = d_tuned.norm_share * (1 + spread) * (1 + spread);
-        steps = std::ceil(d_tuned.least_steps + d_tuned.steps_per_load * channel.load);
+        d_norm = (1 + spread) * (1 + spread);
+        steps = std::ceil(1 + d_tuned.steps_per_load * channel.load);
         d_first_pass.momentum = d_tuned.momentum_per_spread * spread;
     } else if (d_generation != form.generation) {
         // A few Lanczos steps can miss the top of the spectrum, and the relaxation then diverges.
@@ -33,21 +33,13 @@ const relaxation_pass& ml_search::prepare(const quadratic_form& form, const chan
     d_generation = form.generation;
     d_effort = effort;
     // The heavier the load, the likelier is a better point that lies several steps away.
-    d_clear_gap = d_tuned.least_gap + d_tuned.gap_per_load *
-                  (form.levels == 2 ? channel.load : std::min(1.0F, 2 * channel.load));
+    d_clear_gap =
+        d_tuned.least_gap +
+        d_tuned.gap_per_load * (form.levels == 2 ? channel.load : std::min(1.0F, 2 * channel.load));
     d_first_pass.steps = std::min(effort, static_cast<int>(steps));
     constexpr float automatic_alpha = 0.8F;
     d_first_pass.length = 2 * alpha.value_or(automatic_alpha) / d_norm;
     return d_first_pass;
-}
-
-void ml_search::relax(const quadratic_form& form, int steps, float momentum, float patience,
-                      candidate& point)
-{
-    d_relaxation.advance(form, std::min(d_effort, steps), momentum);
-    d_relaxation.round(form, point);
-    tabu_search(form, static_cast<int>(patience), point);
-    d_tree_is_current = false;
 }
 
 //! Polishes the levels in `d_rival`, and says whether they replaced the best point.
@@ -87,7 +79,7 @@ float ml_search::noise_estimate(const quadratic_form& form) const
 
 bool ml_search::ml_probably_errs(const quadratic_form& form) const
 {
-    return rival_odds(form, d_best, 2 * noise_estimate(form)) > d_tuned.hopeless_odds;
+    return rival_odds(form, d_best, 2 * noise_estimate(form)) > 1;
 }
 
 bool ml_search::centre_tree(const quadratic_form& form)
@@ -99,7 +91,7 @@ bool ml_search::centre_tree(const quadratic_form& form)
     per_variable loads;
     per_variable certainty;
     // JED's matrix becomes definite only with enough load.
-    for (const float gain : {d_tuned.load_gain, 1.6F, 3.0F}) {
+    for (const float gain : {1.25F, 1.6F, 3.0F}) {
         d_relaxation.guide(form, gain, floor, d_tuned.weight_of_load, loads, certainty);
         d_tree_is_current = d_tree.build(form, d_best, loads, certainty);
         if (d_tree_is_current)
@@ -155,11 +147,6 @@ void ml_search::search_ever_wider(const quadratic_form& form)
             return;
         if (width == widest)
             break;
-        if (first && convex) {
-            relax(form, static_cast<int>(d_tuned.thorough_steps), d_tuned.thorough_momentum,
-                  d_tuned.thorough_patience, d_rival);
-            keep_better(form, d_rival, d_best);
-        }
         width = std::min(widest, 4 * width);
     }
 }
@@ -181,7 +168,8 @@ void ml_search::search_guided(const quadratic_form& form)
         // A list that lost the best point along the way vouches for nothing.
         constexpr float nearly_all = 0.99F;
         d_gave_up = kept_share < nearly_all ||
-                    !std::equal(d_best.levels.data(), d_best.levels.data() + form.variables, d_rival.levels.data());
+                    !std::equal(d_best.levels.data(), d_best.levels.data() + form.variables,
+                                d_rival.levels.data());
         if (!d_gave_up || (!improved && ml_probably_errs(form)))
             return;
     }
@@ -206,8 +194,11 @@ void ml_search::run(const quadratic_form& form, const channel_study& channel, co
                     const answer& out)
 {
     d_relaxation.start(form, channel.inverse_scale, d_first_pass.length, relaxed);
-    relax(form, relaxed ? static_cast<int>(d_tuned.resumed_steps) : d_first_pass.steps,
-          d_first_pass.momentum, relaxed ? d_tuned.resumed_patience : d_tuned.patience, d_best);
+    // After the first look, one step in float gives the gradient.
+    d_relaxation.advance(form, relaxed ? 1 : d_first_pass.steps, d_first_pass.momentum);
+    d_relaxation.round(form, d_best);
+    tabu_search(form, static_cast<int>(d_tuned.patience), d_best);
+    d_tree_is_current = false;
     if (form.task == task_kind::jed)
         try_turns(form);
     if (!channel.richly_scattered ||

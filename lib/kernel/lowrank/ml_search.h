@@ -33,8 +33,6 @@ public:
              const answer& out);
 
 private:
-    void relax(const quadratic_form& form, int steps, float momentum, float patience,
-               candidate& point);
     bool consider_rival(const quadratic_form& form);
     void try_turns(const quadratic_form& form);
     float noise_estimate(const quadratic_form& form) const;

@@ -64,9 +64,11 @@ void mix_in_list(const quadratic_form& form, const float* against, float total, 
         const auto mix = [trust](floats of_list, floats of_propagation) HWY_ATTR {
             return hn::MulAdd(of_list, splat(trust), of_propagation * splat(1 - trust));
         };
-        const floats mixed = log_of_ratio(mix(splat(1) - listed_wrong, right), mix(listed_wrong, wrong));
+        const floats mixed =
+            log_of_ratio(mix(splat(1) - listed_wrong, right), mix(listed_wrong, wrong));
         store(hn::IfThenElse(hn::Lt(hn::Abs(prior), splat(overwhelming)),
-                             clip(hn::MulSub(sign, mixed, prior), splat(max_llr)), load(llr + place)),
+                             clip(hn::MulSub(sign, mixed, prior), splat(max_llr)),
+                             load(llr + place)),
               llr + place);
     });
 }
@@ -83,7 +85,8 @@ HWY_EXPORT(mix_in_list);
 
 soft_output::soft_output(int variables, const tuning& tuned)
     : d_tuned(tuned), d_variables(variables), d_queue(variables), d_propagation(variables, tuned),
-      d_levels(full_batch * round_up(variables, max_lanes)), d_sites(2 * d_levels.size()), d_trees{sorted_tree(variables), sorted_tree(variables)}
+      d_levels(full_batch * round_up(variables, max_lanes)),
+      d_sites(2 * d_levels.size()), d_trees{sorted_tree(variables), sorted_tree(variables)}
 {
     d_rules.reserve(full_batch);
 }
@@ -93,7 +96,8 @@ soft_output::trust soft_output::rule_for(const quadratic_form& form)
     if (d_channel.generation != form.generation) {
         d_channel.update(form);
         const float* end = form.diagonal + form.variables;
-        const float mean = std::accumulate(form.diagonal, end, 0.0F) / static_cast<float>(form.variables);
+        const float mean =
+            std::accumulate(form.diagonal, end, 0.0F) / static_cast<float>(form.variables);
         d_blurring_noise = d_channel.richly_scattered
                                ? mean / d_tuned.blurred_if_rich
                                : *std::max_element(form.diagonal, end) / d_tuned.blurred;
@@ -123,7 +127,7 @@ void soft_output::add(const quadratic_form& form, int effort, const answer& out)
 
 void soft_output::finish()
 {
-    d_propagation.run(d_queue, static_cast<int>(d_tuned.soft_rounds));
+    d_propagation.run(d_queue, static_cast<int>(d_tuned.guiding_rounds));
     for (std::size_t index = 0; index < d_rules.size(); ++index) {
         const form_queue::entry& entry = d_queue.entries()[index];
         if (needs_list(entry.form, d_rules[index], entry.out))
@@ -170,7 +174,7 @@ int soft_output::make_list(const quadratic_form& form, const answer& out)
     const float tolerance = 0.05F + rounding_error(form) / d_trees[shared].noise;
     for (int turn = 1; widens && width < d_effort; ++turn) {
         if (turn == 1)
-            d_trees[1].build_guided(form, out.sites, d_tuned.site_slack);
+            d_trees[1].build_guided(form, out.sites);
         width = std::min(d_effort, 4 * width);
         reach *= lost ? d_tuned.reach_growth : 1;
         const float least = d_lists[best].best_cost;

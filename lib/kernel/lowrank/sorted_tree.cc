@@ -33,7 +33,8 @@ void factorise_sorted(const quadratic_form& form, const per_variable& loads, sor
     per_variable left; // Of each variable's diagonal entry.
     for (int i = 0; i < stride; i += lanes) {
         store(hn::IfThenElse(in_use(form, i), load(form.diagonal + i) + load(loads.data() + i),
-                             splat(taken)), &left[i]);
+                             splat(taken)),
+              &left[i]);
     }
     for (int j = form.variables - 1; j >= 0; j -= form.axes) {
         floats weakest = splat(taken);
@@ -76,8 +77,9 @@ void aim_tree(const quadratic_form& form, const float* linear, sorted_tree& tree
     for (int j = form.variables - 1; j >= 0; --j) {
         const float offset = rest[tree.variable[j]] * (scale / tree.pivot[j]);
         for (int i = 0; i < form.stride; i += lanes)
-            store(hn::NegMulAdd(splat(offset), load(&tree.rows[j * form.stride + i]), load(&rest[i])),
-                  &rest[i]);
+            store(
+                hn::NegMulAdd(splat(offset), load(&tree.rows[j * form.stride + i]), load(&rest[i])),
+                &rest[i]);
         tree.offset[j] = offset * scale + tree.base[j];
         explained += double{offset} * offset;
     }
@@ -136,12 +138,14 @@ void sorted_tree::build(const quadratic_form& form)
     HWY_DYNAMIC_DISPATCH(aim_tree)(form, form.linear, *this);
 }
 
-void sorted_tree::build_guided(const quadratic_form& form, const float* sites, float slack)
+void sorted_tree::build_guided(const quadratic_form& form, const float* sites)
 {
     d_generation = 0;
     set_noise(form);
     per_variable loads;
     per_variable fields;
+    // A variance that is added to each site's, so that a wrong site cannot hide the best point.
+    constexpr float slack = 0.5F;
     per_variable linear{};
     for (int i = 0; i < form.variables; ++i) {
         const float softening = 1 / (1 + sites[i] * (2 * slack / noise));

@@ -21,11 +21,8 @@ struct sorted_tree {
 
     //! Keeps the factorisation that it has, if that is of the same gram and noise.
     void build(const quadratic_form& form);
-    /*!
-     * A tree for this vector alone, in which the variables to come follow propagation's \p sites,
-     * each with \p slack more variance.
-     */
-    void build_guided(const quadratic_form& form, const float* sites, float slack);
+    //! A tree for this vector alone, in which the variables to come follow propagation's \p sites.
+    void build_guided(const quadratic_form& form, const float* sites);
 
     //! A path holds the index of each level in a field of so many bits, in words of 32.
     int field_bits = 1;

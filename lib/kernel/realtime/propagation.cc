@@ -153,8 +153,9 @@ private:
                 const floats firmest = (load(diagonal + place) + site) * splat(most_prior_load);
                 site = hn::Max(hn::Min(d_half_noise / spread, firmest), floor);
                 TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis)
-                    store(hn::MulSub(site, means[axis], load(&d_state.linear[place + axis * lanes])),
-                          &d_state.fields[place + axis * lanes]);
+                    store(
+                        hn::MulSub(site, means[axis], load(&d_state.linear[place + axis * lanes])),
+                        &d_state.fields[place + axis * lanes]);
             }
             store(floor, &d_state.floors[symbol * lanes]);
             store(site, &d_state.first_loads[symbol * lanes]);
@@ -173,7 +174,7 @@ private:
         const tuning& tuned = d_state.tuned;
         for (int round = 0; round < rounds; ++round) {
             if (round % 2 == 1) {
-                refit_sites<false>(round == 1 ? tuned.first_field_step : tuned.field_step);
+                refit_sites<false>(round == 1 ? tuned.first_step : tuned.late_step);
             } else if (round > 0) {
                 if (round > 2 || d_symbols > 32)
                     check_interrupt();
@@ -187,7 +188,7 @@ private:
                 d_later.solve(d_state.fields.data(), d_state.means.data(),
                               [](floats values) HWY_ATTR { return values; });
         }
-        write_answers(rounds > 1 ? tuned.final_confidence : 1);
+        write_answers();
         if (any_lane_asks_for(&answer::sites))
             write_sites();
     }
@@ -216,12 +217,11 @@ private:
     }
 
     template <int Levels>
-    HWY_INLINE level_beliefs<Levels> beliefs(const evidence& found, int symbol, int axis,
-                                             floats sharpness) const
+    HWY_INLINE level_beliefs<Levels> beliefs(const evidence& found, int symbol, int axis) const
     {
         const float* prior =
             d_shape.prior ? &d_state.prior[(symbol * Axes + axis) * lanes] : nullptr;
-        return {found.fields[axis] * (sharpness + sharpness), found.load * sharpness, prior,
+        return {found.fields[axis] * (d_sharpness + d_sharpness), found.load * d_sharpness, prior,
                 d_plane};
     }
 
@@ -230,14 +230,14 @@ private:
     HWY_NOINLINE void refit_sites(float step)
     {
         const auto of_groups = hn::SetTableIndices(df, d_groups);
-        const tuning tuned = d_state.tuned;
+        const tuning& tuned = d_state.tuned;
         for_each_symbol([&](auto levels, int symbol) HWY_ATTR {
             const evidence found = evidence_on(symbol);
             floats means[Axes];
             floats spread = splat(1e-9F);
             TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
                 floats variance;
-                beliefs<levels>(found, symbol, axis, d_sharpness).moments(means[axis], variance);
+                beliefs<levels>(found, symbol, axis).moments(means[axis], variance);
                 spread += hn::Abs(variance);
             }
             floats site = load(&d_state.loads[symbol * lanes]);
@@ -245,9 +245,9 @@ private:
                 const floats so_far = d_half_noise * splat(1 - step) / (site + found.load);
                 spread = hn::MulAdd(spread, splat(step / Axes), so_far);
                 const floats plain = plain_load(levels);
-                const floats softest = hn::Max(
-                    hn::Min(found.load * splat(tuned.softest_site), plain),
-                    hn::TableLookupLanes(load(&d_state.floors[symbol * lanes]), of_groups));
+                const floats softest =
+                    hn::Max(hn::Min(found.load * splat(tuned.softest_site), plain),
+                            hn::TableLookupLanes(load(&d_state.floors[symbol * lanes]), of_groups));
                 site = hn::Min(d_half_noise / spread - found.load,
                                (found.load + plain) * splat(tuned.firmest_site));
                 site = hn::Max(site, softest);
@@ -271,7 +271,7 @@ private:
                            [member](const queued* entry) { return entry->out.*member != nullptr; });
     }
 
-    HWY_NOINLINE void write_answers(float confidence)
+    HWY_NOINLINE void write_answers()
     {
         const bool soft = any_lane_asks_for(&answer::llr);
         const bool hard = any_lane_asks_for(&answer::levels);
@@ -279,8 +279,7 @@ private:
             const evidence found = evidence_on(symbol);
             TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
                 const int place = (symbol * Axes + axis) * lanes;
-                const auto own =
-                    beliefs<levels>(found, symbol, axis, d_sharpness * splat(confidence));
+                const auto own = beliefs<levels>(found, symbol, axis);
                 if (soft)
                     own.write_llr(&d_state.llr[place]);
                 if (hard)
@@ -290,10 +289,16 @@ private:
         for (int bit = 0; soft && bit < bits_for(d_shape.levels); ++bit)
             scatter(&d_state.llr[bit * d_plane],
                     [offset = bit * d_shape.stride](const queued& entry, int first, floats values)
-                        HWY_ATTR { if (entry.out.llr) store(values, entry.out.llr + offset + first); });
+                        HWY_ATTR {
+                            if (entry.out.llr)
+                                store(values, entry.out.llr + offset + first);
+                        });
         if (hard)
-            scatter(d_state.levels.data(), [](const queued& entry, int first, floats values)
-                                               HWY_ATTR { if (entry.out.levels) store_levels(values, entry.out.levels + first); });
+            scatter(d_state.levels.data(),
+                    [](const queued& entry, int first, floats values) HWY_ATTR {
+                        if (entry.out.levels)
+                            store_levels(values, entry.out.levels + first);
+                    });
     }
 
     HWY_NOINLINE void write_sites()
@@ -301,12 +306,13 @@ private:
         float* values = d_state.means.data();
         for (int part = 0; part < 2; ++part) {
             for (int i = 0; i < d_shape.variables; ++i)
-                store(part == 0 ? load(&d_state.loads[i / Axes * lanes])
-                                : load(&d_state.fields[i * lanes]) + load(&d_state.linear[i * lanes]),
+                store(part == 0
+                          ? load(&d_state.loads[i / Axes * lanes])
+                          : load(&d_state.fields[i * lanes]) + load(&d_state.linear[i * lanes]),
                       values + i * lanes);
             scatter(values, [&](const queued& entry, int first, floats columns) HWY_ATTR {
                 if (entry.out.sites)
- store(columns, entry.out.sites + part * d_shape.stride + first);
+                    store(columns, entry.out.sites + part * d_shape.stride + first);
             });
         }
     }
