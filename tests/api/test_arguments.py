@@ -1,18 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Shapes, dtypes and refusals of the array API."""
 
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from gnuradio import taser
+from gnuradio.taser import _kernel
 from gnuradio.taser.sim import Rayleigh, Uplink
 from hypothesis import given
 from hypothesis.extra.numpy import mutually_broadcastable_shapes
 from numpy.testing import assert_array_equal
 
 H, y = np.eye(3, 2), np.ones(3)
+
+
+def vast(*shape):
+    return np.broadcast_to(1.0, shape)
 
 
 @given(mutually_broadcastable_shapes(num_shapes=3, max_dims=3, min_side=0, max_side=3))
@@ -83,6 +89,21 @@ def test_jed_keeps_the_leading_axes(leading):
         ),
         (lambda: taser.detect_llr(H, y, -3), ValueError, "not a level in dB"),
         (lambda: taser.detect_llr(H, y, 1, solver="triangular"), ValueError, "no soft output"),
+        (lambda: taser.detect_llr(H, y), TypeError, "set noise_var, or noise_cov"),
+        (lambda: taser.detect_llr(H, y, 1, noise_cov=np.eye(3)), ValueError, "both given"),
+        (lambda: taser.detect_llr(H, y, 1, prior=[1, 1]), ValueError, r"give \(..., 2, 2\)"),
+        (lambda: taser.detect(H, y, solver="realtime"), ValueError, "needs the noise"),
+        (lambda: taser.detect(H, y, modulation=["qpsk"]), ValueError, "names 1 for 2 users"),
+        (lambda: taser.detect(H, y, modulation=[]), ValueError, "modulation is empty"),
+        (
+            lambda: taser.detect(H, y, modulation=["bpsk", "qpsk"], solver="fixed"),
+            ValueError,
+            "cannot detect a modulation for each user",
+        ),
+        (lambda: taser.detect(vast(10**6, 10**6), vast(10**6)), ValueError, "limit is 1 to 1024"),
+        (lambda: taser.detect(H, vast(10**14, 3)), MemoryError, "Unable to allocate"),
+        (lambda: taser.jed(vast(10**6, 10**6, 4)), ValueError, "limit is 1 to 128"),
+        (lambda: taser.jed(H, solver="realtime"), ValueError, "cannot do JED"),
         (lambda: taser.jed(H[:1]), ValueError, "data slots after the pilot is 0"),
         (lambda: taser.jed(H, pilot=0), ValueError, "pilot is zero"),
         (lambda: taser.jed(H, pilot=[1, 1]), TypeError, "one complex number"),
@@ -95,6 +116,66 @@ def test_jed_keeps_the_leading_axes(leading):
 def test_refusals_name_the_cause(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_numpy_numbers_act_as_pythons():
+    batch = Uplink(Rayleigh(8, 8)).draw(50, 5, 1)
+    given = {"iterations": np.uint8(200), "threads": np.int64(2), "alpha": np.float16(0.5)}
+    plain = {name: value.item() for name, value in given.items()}
+    assert_array_equal(
+        taser.detect(batch.H, batch.y, **given), taser.detect(batch.H, batch.y, **plain)
+    )
+    assert taser.orthogonal_pilots(np.uint8(20), np.uint8(200)).shape == (200, 20)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "name"),
+    [("16-QAM", "16qam"), ("QAM16", "16qam"), ("qam_256", "256qam"), ("4 QAM", "qpsk")],
+)
+def test_modulations_as_people_spell_them(spelling, name):
+    assert _kernel.modulation_name(spelling) == name
+
+
+@pytest.mark.parametrize("modulation", _kernel.MODULATIONS)
+def test_the_slicer_finds_the_nearest_point(modulation):
+    values = np.random.default_rng(3).normal(size=(500, 2)).view(complex)
+    nearest = abs(values - _kernel.constellation_points(modulation)).argmin(axis=1)
+    assert_array_equal(_kernel.nearest_labels(values[:, 0], modulation), nearest)
+
+
+NOISE = np.random.default_rng(4).normal(size=(256, 256)).view(complex)
+ENDLESS = {"iterations": 65535}
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda **more: taser.detect(
+            NOISE[:64], np.tile(NOISE[:64, 0] * 9j, (9999, 1)), **ENDLESS, **more
+        ),
+        lambda **more: taser.detect(NOISE, NOISE.T, solver="triangular", **ENDLESS, **more),
+        lambda **more: taser.detect_llr(NOISE, NOISE.T, 1, solver="realtime", **ENDLESS, **more),
+        lambda **more: taser.equalize(NOISE, NOISE[:, 0], np.arange(1, 10**5), **more),
+        lambda **more: taser.jed(NOISE.reshape(2, 128, 128), solver="fixed", **ENDLESS, **more),
+        lambda **more: taser.jed_multiuser(np.tile(NOISE[:, :32], (640, 1, 1)), np.eye(32), **more),
+    ],
+    ids=["lowrank", "triangular", "realtime", "equalize", "jed", "jed_multiuser"],
+)
+def test_a_signal_ends_a_call_that_would_take_minutes(call, threads):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGVTALRM, interrupt)
+    # The timer counts this process's own work, so a loaded machine changes nothing.
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.1, 1000)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            call(threads=threads)
+        assert signal.getitimer(signal.ITIMER_VIRTUAL)[0] > 1000 - threads
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
 
 
 def test_calls_from_several_python_threads_do_not_meet():

@@ -13,7 +13,7 @@ ROOT_HALF = np.sqrt(0.5)
 DEFAULT_PILOT = {"bpsk": -1, "qpsk": (-1 - 1j) * ROOT_HALF}
 
 
-@pytest.fixture(scope="module", params=["lowrank", "triangular", "fixed"])
+@pytest.fixture(scope="module", params=["lowrank", "triangular", "fixed", "fixed-lowrank"])
 def solver(request):
     return request.param
 

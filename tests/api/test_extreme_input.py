@@ -30,19 +30,30 @@ def are_points_or_zero(symbols, modulation):
 
 
 @settings(max_examples=300)
-@given(wild_matrices(), st.sampled_from(["bpsk", "qpsk", "16qam", "64qam"]), EXPONENTS)
-def test_lowrank(matrix, modulation, noise_exponent):
-    H, y = matrix[:, 1:], matrix[:, 0]
-    options = {"modulation": modulation, "iterations": 100}
+@given(
+    wild_matrices(),
+    st.sampled_from(_kernel.MODULATIONS),
+    st.sampled_from([("lowrank", 100), ("realtime", None), ("realtime", 12)]),
+    EXPONENTS,
+    st.sampled_from([None, 3, np.inf]),
+)
+def test_the_soft_solvers(matrix, modulation, solver, noise_exponent, strength):
+    H, y, noise_var = matrix[:, 1:], matrix[:, 0], 10.0**noise_exponent
+    options = dict(
+        modulation=modulation, solver=solver[0], iterations=solver[1], noise_var=noise_var
+    )
+    bits = (H.shape[1], _kernel.bits_per_symbol(modulation))
+    prior = strength and np.resize([strength, -strength, 0], bits)
     assert are_points_or_zero(taser.detect(H, y, **options), modulation)
-    assert np.isfinite(taser.detect_llr(H, y, 10.0**noise_exponent, **options)).all()
+    assert np.isfinite(taser.detect_llr(H, y, prior=prior, **options)).all()
+    assert np.isfinite(taser.equalize(H, y, noise_var)).all()
 
 
 @settings(max_examples=300)
 @given(
     wild_matrices(),
     st.sampled_from(["bpsk", "qpsk"]),
-    st.sampled_from(["lowrank", "triangular", "fixed"]),
+    st.sampled_from(["lowrank", "triangular", "fixed", "fixed-lowrank"]),
     st.sampled_from([None, 1e-30, 1.999]),
 )
 def test_every_solver_and_jed(matrix, modulation, solver, alpha):

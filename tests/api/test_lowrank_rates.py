@@ -26,22 +26,24 @@ RAYLEIGH = [
 ]
 
 
-def miss_rate(uplink, snr_db, count, **options):
-    def residual(batch, symbols):
+def misses(batch, found):
+    def residual(symbols):
         return np.linalg.norm(batch.y - np.einsum("nbu,nu->nb", batch.H, symbols), axis=1)
 
-    misses = 0
-    for seed in range(count // 1000):
-        batch = uplink.draw(1000, snr_db, seed)
-        found = run_taser(batch, **options)
-        misses += np.sum(residual(batch, found) > residual(batch, batch.sent) * (1 + 1e-5))
-    return misses / count
+    return residual(found) > residual(batch.sent) * (1 + 1e-5)
+
+
+def miss_rate(uplink, snr_db, count, **options):
+    batches = (uplink.draw(1000, snr_db, seed) for seed in range(count // 1000))
+    return sum(misses(batch, run_taser(batch, **options)).sum() for batch in batches) / count
 
 
 @pytest.mark.parametrize("count", SIZES)
 @pytest.mark.parametrize(("antennas", "users", "modulation", "snr_db"), RAYLEIGH)
 def test_rayleigh_channels(antennas, users, modulation, snr_db, count):
-    assert miss_rate(Uplink(Rayleigh(antennas, users), modulation), snr_db, count) <= 0.0005
+    assert miss_rate(Uplink(Rayleigh(antennas, users), modulation), snr_db, count) <= max(
+        0.0002, 1 / count
+    )
 
 
 @pytest.mark.parametrize("count", [1000, SIZES[1]])
@@ -66,17 +68,35 @@ def test_no_error_without_noise(shape, snr_db, count):
     ids=repr,
 )
 def test_hard_channels_and_qam(uplink, snr_db):
-    assert miss_rate(uplink, snr_db, 3000) <= 0.003
+    assert miss_rate(uplink, snr_db, 3000) <= 0.0004
 
 
 @pytest.mark.parametrize(
-    ("users", "power_control", "snr_db", "most"),
-    [(8, True, 12, 0.003), (16, True, 18, 0.03), (16, False, 24, 0.003)],
+    ("users", "power_control", "snr_db"), [(8, True, 12), (16, True, 18), (16, False, 24)]
 )
-def test_ray_traced_channels(test_data, users, power_control, snr_db, most):
+def test_ray_traced_channels(test_data, users, power_control, snr_db):
     H = scipy.io.loadmat(test_data / "raytraced" / "Channels_B_16_U_16_Ch_100.mat")["H"]
     uplink = Uplink(Measured(H.transpose(2, 0, 1)[..., :users]), power_control=power_control)
-    assert miss_rate(uplink, snr_db, 4000) <= most
+    assert miss_rate(uplink, snr_db, 4000) <= 1 / 4000
+
+
+@pytest.mark.parametrize("count", [150, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("antennas", "users", "modulation", "snr_db", "most"),
+    [(64, 64, "64qam", 25.5, 0.02), (32, 64, "qpsk", 20, 0.08), (24, 32, "16qam", 26, 0.02)],
+)
+def test_where_the_search_is_hardest_it_owns_up(antennas, users, modulation, snr_db, most, count):
+    batch = Uplink(Rayleigh(antennas, users), modulation).draw(count, snr_db, 1)
+    found, gave_up = taser.detect(batch.H, batch.y, modulation=modulation, return_gave_up=True)
+    missed = misses(batch, found)
+    assert missed.mean() <= most
+    assert (missed & ~gave_up).mean() <= most / 3
+
+
+def test_it_gives_up_only_when_the_width_is_too_small():
+    batch = Uplink(Rayleigh(32, 32)).draw(500, 11, 1)
+    assert taser.detect(batch.H, batch.y, return_gave_up=True)[1].sum() <= 1
+    assert taser.detect(batch.H, batch.y, iterations=1, return_gave_up=True)[1].sum() > 20
 
 
 def test_more_effort_misses_less():

@@ -1,15 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import taser
 from gnuradio.taser import _kernel
-from gnuradio.taser.sim import Rayleigh, Uplink
+from gnuradio.taser.sim import Measured, Rayleigh, Uplink, baselines
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, logsumexp
 
-MODULATIONS = ["bpsk", "qpsk", "16qam", "64qam"]
+MODULATIONS = _kernel.MODULATIONS
+DATA = Path(__file__).parents[1] / "data"
 
 
 def bits_of(symbols, modulation):
@@ -17,9 +19,10 @@ def bits_of(symbols, modulation):
     return labels[..., None] >> np.arange(_kernel.bits_per_symbol(modulation)) & 1
 
 
-def llr_of(batch, noise_var=None):
-    noise_var = batch.noise_var if noise_var is None else noise_var
-    return taser.detect_llr(batch.H, batch.y, noise_var, modulation=batch.modulation)
+def llr_of(batch, **options):
+    return taser.detect_llr(
+        batch.H, batch.y, batch.noise_var, modulation=batch.modulation, **options
+    )
 
 
 def information(llr, batch):
@@ -60,9 +63,66 @@ def test_a_positive_llr_is_a_positive_value_and_i_comes_before_q():
 @pytest.mark.parametrize(
     ("size", "modulation", "snr_db"), [(4, "qpsk", 6), (6, "qpsk", 6), (3, "16qam", 13)]
 )
-def test_information_is_within_a_hundredth_of_exact(size, modulation, snr_db):
+def test_information_is_nearly_exact(size, modulation, snr_db):
     batch = Uplink(Rayleigh(size, size), modulation).draw(500, snr_db, 1)
-    assert information(llr_of(batch), batch) > information(exact_llr(batch), batch) - 0.01
+    assert information(llr_of(batch), batch) > information(exact_llr(batch), batch) - 0.003
+
+
+def channel_of(name):
+    return Measured(np.load(DATA / f"{name}.npy")) if isinstance(name, str) else Rayleigh(*name)
+
+
+@pytest.mark.parametrize(
+    ("channel", "modulation", "snr_db", "search_gains"),
+    [
+        ((32, 32), "qpsk", 5, 0),
+        ((64, 16), "16qam", 5, 0),
+        ((32, 16), "16qam", 10, 0),
+        ((32, 32), "16qam", 17, 0.07),
+        ("umi_64x16", "16qam", 8, 0.015),
+        ("uma_32x16", "qpsk", 5, 0.03),
+    ],
+    ids=str,
+)
+def test_information_where_coded_links_work(channel, modulation, snr_db, search_gains):
+    uplink = Uplink(channel_of(channel), modulation, power_control=isinstance(channel, str))
+    batch = uplink.draw(400, snr_db, 1)
+    realtime = information(llr_of(batch, solver="realtime"), batch)
+    assert information(llr_of(batch), batch) > realtime + search_gains - 0.001
+    if snr_db <= 10:
+        assert realtime > information(baselines.ep_llr(batch), batch) - 0.01
+
+
+@pytest.mark.parametrize("modulation", MODULATIONS[1:])
+def test_one_round_of_realtime_is_linear_mmse(modulation):
+    batch = Uplink(Rayleigh(9, 7), modulation).draw(50, 12, 1)
+    found = llr_of(batch, solver="realtime", iterations=1)
+    assert_allclose(found.clip(-50, 50), baselines.mmse_llr(batch).clip(-50, 50), 2e-3, 2e-3)
+
+
+@pytest.mark.parametrize("snr_db", [10, 20, 40, 60])
+def test_realtime_beats_linear_mmse_at_any_snr_on_a_poor_channel(snr_db):
+    batch = Uplink(channel_of("uma_32x16"), "16qam", power_spread_db=20).draw(300, snr_db, 1)
+    linear = information(llr_of(batch, solver="realtime", iterations=1), batch)
+    assert information(llr_of(batch, solver="realtime"), batch) > linear - 0.001
+
+
+@pytest.mark.parametrize("with_prior", [False, True])
+@pytest.mark.parametrize("solver", ["lowrank", "realtime"])
+def test_no_llr_depends_on_the_vectors_beside_it(solver, with_prior):
+    batch = Uplink(Rayleigh(32, 13), "16qam", slots=13 + 15).draw(20, 12, 1)
+    H, y = batch.true_H.copy(), batch.y[:, 13:]
+    H[3::4, :, 5] = 0
+    rng = np.random.default_rng(1)
+    noise = batch.noise_var * rng.choice([1, 1, 1, 1, 1, 3], y.shape[:2])
+    prior = rng.normal(size=(20, 15, 13, 4)) if with_prior else np.full((20, 15), None)
+    options = {"modulation": "16qam", "solver": solver}
+    together = taser.detect_llr(
+        H[:, None], y, noise, prior=prior if with_prior else None, threads=2, **options
+    )
+    for at in np.ndindex(20, 15):
+        alone = taser.detect_llr(H[at[0]], y[at], noise[at], prior=prior[at], **options)
+        assert_array_equal(together[at], alone)
 
 
 @pytest.mark.parametrize(("antennas", "users", "snr_db"), [(32, 32, 6), (32, 32, 9), (64, 16, 0)])
@@ -73,11 +133,12 @@ def test_llrs_predict_their_own_error_rate(antennas, users, snr_db):
     assert expit(-abs(llr)).mean() == pytest.approx(wrong.mean(), rel=0.25)
 
 
+@pytest.mark.parametrize("solver", ["lowrank", "realtime"])
 @pytest.mark.parametrize("users", [1, 16])
 @pytest.mark.parametrize("modulation", MODULATIONS)
-def test_llrs_are_finite_and_right_at_zero_noise(modulation, users):
+def test_llrs_are_finite_and_right_at_zero_noise(modulation, users, solver):
     batch = Uplink(Rayleigh(32, users), modulation).draw(20, np.inf, 1)
-    llr = llr_of(batch)
+    llr = llr_of(batch, solver=solver)
     assert np.isfinite(llr).all() and abs(llr).min() > 20
     assert_array_equal(llr > 0, bits_of(batch.sent, modulation))
 

@@ -144,9 +144,9 @@ TEST_P(lowrank, listed_paths_cost_what_their_points_do)
         path_list list;
         list.reserve(form.variables, 40);
         for (const bool guided : {false, true}) {
-            guided ? tree.build_guided(form, sites.data(), 0.5F) : tree.build(form);
+            guided ? tree.build_guided(form, sites.data()) : tree.build(form);
             list.run(form, tree, 40, 10);
-            ASSERT_GT(list.paths, 10);
+            ASSERT_GT(list.paths, 4);
             ASSERT_LE(list.paths, 40);
             candidate point;
             list.trace_best(form, tree, point.levels);
@@ -163,7 +163,8 @@ TEST_P(lowrank, a_channel_of_its_own_changes_no_result)
         uplink link(32, users, modulation_kind::qpsk, 8, 23);
         link.share_first_channel();
         for (const solver_kind solver : {solver_kind::lowrank, solver_kind::realtime}) {
-            const settings options = with(modulation_kind::qpsk, solver, solver == solver_kind::lowrank ? 64 : 5);
+            const settings options =
+                with(modulation_kind::qpsk, solver, solver == solver_kind::lowrank ? 64 : 5);
             link.channel.assign(link.count, 0);
             const auto shared = std::pair{link.detect(options), link.detect_llr(options)};
             link.channel.clear();

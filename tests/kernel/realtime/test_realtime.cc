@@ -53,8 +53,8 @@ public:
     {
         for (int round = 0; round < rounds; ++round) {
             if (round > 0)
-                refit(round == 1 ? default_tuning.first_field_step : 1, round == 2);
-            solve(round > 0 && round + 1 == rounds ? default_tuning.final_confidence : 1);
+                refit(round == 1 ? default_tuning.first_step : 1, round == 2);
+            solve();
         }
         std::vector<double> llr;
         const int bits = d_symbols.bits_per_axis;
@@ -62,14 +62,15 @@ public:
             for (int bit = 0; bit < bits * d_symbols.axes; ++bit) {
                 double sums[2] = {0, 0};
                 for (int l = 0; l < d_symbols.levels; ++l)
-                    sums[level_bit(l, bit % bits, bits)] += d_weights[bit / bits * d_users + user][l];
+                    sums[level_bit(l, bit % bits, bits)] +=
+                        d_weights[bit / bits * d_users + user][l];
                 llr.push_back(std::log(sums[1] / sums[0]));
             }
         return llr;
     }
 
 private:
-    void solve(double confidence)
+    void solve()
     {
         matrix loaded(d_size);
         for (int i = 0; i < d_size; ++i) {
@@ -86,8 +87,8 @@ private:
             d_weights[i].clear();
             for (int l = 0; l < d_symbols.levels; ++l) {
                 const double level = level_value(l, d_symbols.levels);
-                d_weights[i].push_back(std::exp(
-                    confidence * level * (2 * d_cavity_fields[i] - level * d_cavity_loads[i])));
+                d_weights[i].push_back(
+                    std::exp(level * (2 * d_cavity_fields[i] - level * d_cavity_loads[i])));
             }
         }
     }
