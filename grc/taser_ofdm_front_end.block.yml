@@ -14,7 +14,7 @@ parameters:
   dtype: int
   default: '4'
 - id: sample_rate
-  label: Sample rate (0 = from tag)
+  label: Sample rate
   dtype: real
   default: '0'
 - id: rounds

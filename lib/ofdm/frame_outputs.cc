@@ -59,10 +59,8 @@ void frame_receiver::measure()
             const extent count = std::min(d_seen.segment_length, d_state.symbols - first);
             const const_rows seen = d_seen.channel_at(k, first);
             for (extent u = 0; u < f.users; ++u) {
-                const std::uint8_t* labels =
-                    &d_decisions.labels[(first * f.data_carriers() + i) * f.users + u];
                 for (extent t = 0; t < count; ++t)
-                    sent.row(u)[t] = d_points[u][labels[t * f.data_carriers() * f.users]];
+                    sent.row(u)[t] = d_decisions.point((first + t) * f.data_carriers() + i, u);
                 product(sent.row(u), d_state.phasors(u, k) + first, sent.row(u), padded(count));
             }
             multiply(transposed(seen), sent[0], left[0].from(first), {f.antennas, f.users, count},
@@ -99,15 +97,13 @@ void frame_receiver::write_symbols(extent first, extent count, sample* out) cons
     const extent users = d_format.users;
     const extent received =
         std::clamp<extent>(d_state.symbols * d_format.data_carriers() - first, 0, count);
-    const std::uint8_t* labels = &d_decisions.labels[first * users];
-    for (extent u = 0; u < users; ++u) {
-        const sample* points = d_points[u].data();
-        const extent heard = d_state.users[u].heard ? received : 0;
-        for (extent i = 0; i < heard; ++i)
-            out[i * users + u] = points[labels[i * users + u]];
-        for (extent i = heard; i < count; ++i)
+    for (extent i = 0; i < received; ++i)
+        for (extent u = 0; u < users; ++u)
+            out[i * users + u] = d_decisions.point(first + i, u);
+    std::fill(out + received * users, out + count * users, sample{});
+    for (extent u = 0; u < users; ++u)
+        for (extent i = 0; !d_state.users[u].heard && i < received; ++i)
             out[i * users + u] = {};
-    }
 }
 
 void frame_receiver::write_equalized(extent first, extent count, sample* out) const

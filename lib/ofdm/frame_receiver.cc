@@ -39,29 +39,26 @@ double memory_needed(const layout& format)
     const auto antennas = double(padded(format.antennas));
     const auto users = double(padded(format.users));
     const auto grid = double(format.carriers() * padded(format.symbols));
-    const double samples = 3.0 * double(format.frame_length()) +
-                           double((20 * format.slots() + 130) * format.slot_length());
+    const double samples = 2.0 * double(format.frame_length()) +
+                           double((14 * format.slots() + 70) * format.slot_length());
     const double channels = double(format.carriers()) * users * (20 * antennas + 24 * users);
-    return sizeof(sample) *
+    return 2 * sizeof(sample) *
            (double(format.antennas) * (samples + 6 * grid) + 10 * double(format.users) * grid +
             channels + 16 * antennas * antennas);
 }
 
 frame_receiver::frame_receiver(const layout& format, const receiver_options& options,
-                               interrupt_check check)
+                               misfit_detector& misfits, const interrupt_check& check)
     : d_format(format), d_options(options), d_state(format, check), d_demodulator(format),
       d_tracker(format), d_equalizer(format), d_leakage(format),
       d_refiner(format, d_tracker, d_leakage), d_searcher(format, options.kernel, check),
-      d_decisions(format, wants_llrs(format, options)), d_misfits(format),
+      d_decisions(format, wants_llrs(format, options)), d_misfits(misfits),
       d_codecs(format.payloads.begin(), format.payloads.end())
 {
-    validate(format, options);
     d_report.users.resize(format.users);
     d_report.gains.resize(format.users * format.data_carriers());
-    for (extent u = 0; u < format.users; ++u) {
-        d_points.push_back(constellation_points(format.modulations[u]));
+    for (extent u = 0; u < format.users; ++u)
         d_report.users[u].payload.resize(d_codecs[u].payload_bytes());
-    }
 }
 
 void frame_receiver::tune(const receiver_options& options)
@@ -153,7 +150,6 @@ bool frame_receiver::search()
     if (d_options.detector != detector_kind::search ||
         d_options.kernel.solver != solver_kind::lowrank || is_finished())
         return false;
-    declare_decoded();
     d_searcher.search_doubtful(d_state, d_seen, d_equalizer, d_decisions);
     d_given_up = d_searcher.given_up();
     return decide(false);
@@ -207,10 +203,13 @@ void frame_receiver::hand_all_to_solver()
     decide(false);
 }
 
-std::optional<double> frame_receiver::take_frame(const found_frame& frame)
+std::optional<double> frame_receiver::demodulate(const found_frame& frame)
 {
-    if (!d_demodulator.run(frame, d_state))
-        return {};
+    return d_demodulator.run(frame, d_state) ? std::optional(d_state.offset) : std::nullopt;
+}
+
+void frame_receiver::decode()
+{
     d_rounds = 0;
     d_given_up = 0;
     d_declared.assign(d_format.users, false);
@@ -221,7 +220,6 @@ std::optional<double> frame_receiver::take_frame(const found_frame& frame)
     d_mean_noise = std::accumulate(d_seen.noise.begin(), d_seen.noise.end(), 0.0F) /
                    float(d_format.carriers());
     measure();
-    return d_state.offset;
 }
 
 } // namespace gr::taser::ofdm

@@ -29,25 +29,25 @@ struct receiver_options {
 
 //! Throws std::invalid_argument unless a receiver takes these.
 void validate(const layout& format, const receiver_options& options);
-//! An upper estimate of the bytes that a frame_stream and a frame_receiver take together.
+//! An upper estimate of the bytes that a frame_stream and two frame_receivers take together.
 double memory_needed(const layout& format);
 
-/*!
- * Estimates, detects, refines and decodes one frame after another. What a frame teaches does not
- * carry over to the next, except for the common frequency offset as a first guess.
- */
-class frame_receiver final : public frame_sink
+//! Estimates, detects, refines and decodes a frame. Nothing that it learns carries over to the
+//! next.
+class frame_receiver
 {
 public:
-    //! \p format must outlive the receiver. \p check is called often, and may throw.
-    frame_receiver(const layout& format, const receiver_options& options, interrupt_check check);
+    //! \p format and \p misfits must outlive the receiver. \p check is called often, and may throw.
+    frame_receiver(const layout& format, const receiver_options& options, misfit_detector& misfits,
+                   const interrupt_check& check);
 
     //! Takes the detector, the rounds, and the kernel's iterations and alpha.
     void tune(const receiver_options& options);
 
-    std::optional<double> take_frame(const found_frame& frame) override;
-    void take_slot_count(extent slots) override { d_misfits.add_slot_count(slots); }
-    const misfit_detector& misfits() const { return d_misfits; }
+    //! All that needs the samples. Returns the frame's common offset, or nothing if nobody is
+    //! heard.
+    std::optional<double> demodulate(const found_frame& frame);
+    void decode();
 
     // The rest describes the last frame.
     const frame_report& report() const { return d_report; }
@@ -86,9 +86,8 @@ private:
     refiner d_refiner;
     searcher d_searcher;
     decisions d_decisions;
-    misfit_detector d_misfits;
+    misfit_detector& d_misfits;
     std::vector<payload_codec> d_codecs;
-    std::vector<std::vector<sample>> d_points;
     std::vector<bool> d_declared;
     observation d_seen;
     frame_report d_report;

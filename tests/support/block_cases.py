@@ -215,6 +215,7 @@ CASES = {
         5 * (FRAME.idle + FRAME.frame_length),
     ),
     "packet_receiver": Case(PacketChain, packet_streams, 0, check_packets),
+    "receiver with JED": Case(lambda _: ofdm.receiver(FRAME, 2, jed=True), antenna_streams),
     "receiver": Case(lambda _: ofdm.receiver(FRAME, 2), antenna_streams),
     "front_end": Case(lambda _: ofdm.front_end(FRAME, 2), antenna_streams, 2),
     "packet_decoder": Case(lambda _: ofdm.packet_decoder(FRAME, 2), decoder_inputs, 2),

@@ -8,18 +8,33 @@ namespace gr::taser::ofdm
 namespace
 {
 
-//! Gaussian samples are this far above their mean power twice in a billion.
-constexpr float rare_peak = 20;
+//! Gaussian samples are this far above the mean power beside them about once in a billion.
+constexpr float rare_peak = 22;
+constexpr extent neighbours = 128;
 constexpr float largest_power = 1e30F;
 
-template <class Test>
-void blank(sample* x, extent count, std::vector<extent>& blanked, Test test)
+//! Returns whether it found any. \p mean is the power of all the samples.
+bool blank_spikes(sample* x, extent count, extent carriers, float mean,
+                  std::vector<extent>& blanked)
 {
+    const auto power_of = [&](extent first, extent end) {
+        return energy_of(x + first, end - first) / float(std::max(neighbours / 2, end - first));
+    };
+    std::vector<extent> peaks;
     for (extent n = 0; n < count; ++n)
-        if (test(std::norm(x[n]))) {
+        if (const float power = std::norm(x[n]) / rare_peak;
+            power > mean && power > power_of(std::max<extent>(0, n - neighbours), n) &&
+            power > power_of(n + 1, std::min(count, n + 1 + neighbours)))
+            peaks.push_back(n);
+    // Peaks that recur are symbols whose carriers all agree, unless they are larger than that.
+    const bool recur = length_of(peaks) > 2 + count / (16 * carriers);
+    const extent before = length_of(blanked);
+    for (const extent n : peaks)
+        if (!recur || std::norm(x[n]) > 4 * float(carriers) * mean) {
             x[n] = {};
             blanked.push_back(n);
         }
+    return length_of(blanked) > before;
 }
 
 } // namespace
@@ -31,7 +46,11 @@ float clean(const sample* in, extent count, extent carriers, sample* out,
     std::copy_n(in, count, out);
     moments found = moments_of(out, count);
     if (!(found.energy < largest_power)) {
-        blank(out, count, blanked, [](float power) { return !(power < largest_power); });
+        for (extent n = 0; n < count; ++n)
+            if (!(std::norm(out[n]) < largest_power)) {
+                out[n] = {};
+                blanked.push_back(n);
+            }
         found = moments_of(out, count);
     }
     const auto kept = [&] { return float(std::max<extent>(1, count - length_of(blanked))); };
@@ -40,22 +59,14 @@ float clean(const sample* in, extent count, extent carriers, sample* out,
     for (int pass = 0; pass < 3; ++pass) {
         // The signal has a small mean of its own, which must stay.
         if (std::norm(found.sum) > 6 * found.energy) {
-            scale(out, 1, out, count, -found.sum / kept());
+            shift(out, -found.sum / kept(), count);
             for (const extent n : blanked)
                 out[n] = {};
             found = moments_of(out, count);
         }
         const float mean = found.energy / kept();
-        float limit = rare_peak * mean;
-        if (found.peak <= limit)
+        if (found.peak <= rare_peak * mean || !blank_spikes(out, count, carriers, mean, blanked))
             break;
-        // Peaks that recur are signal: a loud burst, or symbols whose carriers all agree.
-        const auto is_peak = [&](sample x) { return std::norm(x) > limit; };
-        if (std::count_if(out, out + count, is_peak) > 2 + count / (16 * carriers))
-            limit = std::max(limit, 4 * float(carriers) * mean);
-        if (found.peak <= limit)
-            break;
-        blank(out, count, blanked, [&](float power) { return power > limit; });
         found = moments_of(out, count);
     }
     const float power = found.energy / kept();

@@ -8,6 +8,9 @@ namespace
 
 //! Standard deviations by which the slots' contrast must exceed chance.
 constexpr float threshold = 6;
+//! The same in white noise, if the power also steps up by this log-likelihood.
+constexpr float supported_threshold = 4.5F;
+constexpr float supporting_step = 12;
 //! The filter bank: each user is at most a quarter of a carrier spacing from one of its offsets.
 constexpr int bank_reach = 5;
 constexpr double bank_step = 0.5;
@@ -31,6 +34,18 @@ extent frame_finder::span(extent starts) const
            d_format.fft_size + 1;
 }
 
+//! The log-likelihood that the power rises within half a symbol of \p data, and not before or
+//! after.
+float frame_finder::edge_evidence(extent data) const
+{
+    const extent half = d_format.fft_size / 2;
+    const extent edge = data + d_format.prefix / 2;
+    const float high = d_window.at(data).energy;
+    const float low = std::clamp(d_window.at(data - d_format.slot_length()).energy, high / 4, high);
+    const float rise = d_window.energy(edge, half) - d_window.energy(edge - half, half);
+    return d_window.freedom() * rise * (1 / low - 1 / high) / 2;
+}
+
 // All slots look alike and a user may be silent, so what fixes the alignment is the step in the
 // energy that does not repeat: it is noise throughout the slots, and every user's data after them.
 std::optional<frame_finder::candidate> frame_finder::judge(extent start)
@@ -48,10 +63,14 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
     }
     const float white = d_window.white_scatter();
     const float evidence = matched / std::sqrt(squares + 1e-30F);
-    if (!(evidence > threshold * white))
+    if (!(evidence > supported_threshold * white))
         return {};
 
     candidate found{start, 0, 0, matched / energy, 0, 1};
+    // Training on alternate carriers repeats after half a symbol, so it matches as well that much
+    // too early, within its prefix. Only the true start matches there too.
+    const float prefix_share = float(4 * d_format.prefix) / float(d_format.fft_size);
+    const float prefix_weight = d_format.slots() < d_format.users ? prefix_share * prefix_share : 0;
     float noise = 0;
     float strongest = 0;
     for (extent n = start; n < data; n += length) {
@@ -63,7 +82,9 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
         strongest = std::max(strongest, contrast * own);
         found.repeated += repeated / energy;
         found.weakest = std::min(found.weakest, contrast);
-        found.score += contrast * contrast / (2 * white * white);
+        const float earlier = std::max(0.0F, d_window.contrast(n - d_format.fft_size / 2));
+        found.score +=
+            (contrast * contrast + prefix_weight * earlier * earlier) / (2 * white * white);
     }
     // A harmonic mean, so that a single slot without data counts heavily.
     float count = 0;
@@ -78,14 +99,20 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
     const float after = count / inverses;
     if (after - noise < 0.15F * strongest)
         return {};
-    const bool beyond_doubt = found.contrast > 0.5F && after > 8 * noise;
-    if (!beyond_doubt && evidence < threshold * d_window.scatter(start - length, data))
-        return {};
-
     const float step = std::log(after / noise);
     const auto slots = float(d_format.slots());
     const auto most = float(d_data_slots);
-    found.score += d_window.freedom() * slots * most / (slots + most) * step * step / (2 + step);
+    const float step_score =
+        d_window.freedom() * slots * most / (slots + most) * step * step / (2 + step);
+    if (const bool beyond_doubt = found.contrast > 0.5F && after > 8 * noise; !beyond_doubt) {
+        const float scatter = d_window.scatter(start - length, data);
+        const bool supported = scatter < 1.5F * white && step_score > supporting_step;
+        if (evidence < (supported ? supported_threshold : threshold) * scatter)
+            return {};
+    }
+    found.score += step_score;
+    if (d_format.slots() < d_format.users)
+        found.score += edge_evidence(data);
     return found;
 }
 

@@ -47,6 +47,7 @@ private:
 
     extent look_ahead() const { return d_format.training_length() + d_format.fft_size; }
     extent span(extent starts) const;
+    float edge_evidence(extent data) const;
     std::optional<candidate> judge(extent start);
     std::optional<candidate> scan(double offset, extent starts, extent ahead);
     void note_training(extent end);

@@ -40,6 +40,11 @@ public:
     //! The share of a symbol's energy that match() found on one path.
     float path(extent place) const { return float(d_matched[place + 1] - d_matched[place]); }
 
+    float energy(extent first, extent count) const
+    {
+        return float(d_energy[first + count] - d_energy[first]);
+    }
+
     //! The independent products in a slot's `repeated`.
     float freedom() const;
     //! The standard deviation of contrast() in white noise.

@@ -9,6 +9,8 @@ namespace gr::taser::ofdm
 namespace
 {
 
+//! One frame is decoded while the next is found and demodulated.
+constexpr int lanes = 2;
 //! Longer than any hiccup of a source that streams.
 constexpr std::chrono::milliseconds pause_length{100};
 
@@ -43,7 +45,7 @@ frame_block::frame_block(const std::string& name, layout format, const receiver_
                 gr::io_signature::make(static_cast<int>(format.antennas),
                                        static_cast<int>(format.antennas), sizeof(sample)),
                 gr::io_signature::make(0, 0, 0)),
-      d_format(std::move(format)), d_receiver(d_format, options, carry_on),
+      d_format(std::move(format)), d_pipeline(d_format, options, lanes, carry_on),
       d_stream(d_format, stream.keep_partial, carry_on), d_clock(stream.sample_rate),
       d_may_warn(!stream.quiet)
 {
@@ -66,7 +68,7 @@ void frame_block::set_outputs(std::vector<output> outputs, int least_connected)
 
 std::vector<misfit> frame_block::misfits() const
 {
-    return d_receiver.misfits().diagnose();
+    return d_pipeline.misfits().diagnose();
 }
 
 std::string frame_block::error() const
@@ -105,12 +107,10 @@ bool frame_block::start()
 // The streams can take no more, but the messages and the statistics still count whole frames.
 bool frame_block::stop()
 {
-    const auto is_sent = [](extent items) { return items == 0; };
     try {
         d_stream.pause();
-        if (std::all_of(d_unsent.begin(), d_unsent.end(), is_sent))
-            while (next_frame())
-                ;
+        while (next_frame(true))
+            ;
         warn_of_misfits();
     } catch (const std::exception& failure) {
         const std::lock_guard lock(d_mutex);
@@ -188,32 +188,41 @@ extent frame_block::take(streams& samples, extent available)
     return count;
 }
 
-bool frame_block::next_frame()
+//! Unless told to \p drain the pipeline, it rather fails, so that more samples can fill it.
+bool frame_block::next_frame(bool drain)
 {
     if (const std::lock_guard lock(d_mutex); d_tuning)
-        d_receiver.tune(*std::exchange(d_tuning, std::nullopt));
-    const bool found = d_stream.next(d_receiver);
-    if (d_receiver.misfits().clues() >= d_next_misfit_check) {
+        d_pipeline.tune(*std::exchange(d_tuning, std::nullopt));
+    while (d_pipeline.has_room() && d_stream.next(d_pipeline))
+        d_places.push_back({counts().frames - 1, d_clock.at(d_stream.frame_start())});
+    if (d_pipeline.misfits().clues() >= d_next_misfit_check) {
         d_next_misfit_check *= 16;
         warn_of_misfits();
     }
-    if (!found)
+    if (d_pipeline.is_empty() || (d_pipeline.has_room() && !drain))
         return false;
-    d_gave_up += d_receiver.given_up();
+    take_decoded();
+    return true;
+}
+
+void frame_block::take_decoded()
+{
+    const auto [number, time] = d_places.front();
+    d_places.pop_front();
+    d_current = &d_pipeline.next();
+    d_gave_up += current().given_up();
     static const pmt::pmt_t keys[] = {pmt::mp("frame"), pmt::mp("rx_time"), pmt::mp("noise_var"),
                                       pmt::mp("snr"), pmt::mp("carrier_offset")};
-    const stream_clock::time time = d_clock.at(d_stream.frame_start());
     const pmt::pmt_t values[] = {
-        pmt::from_uint64(counts().frames - 1),
+        pmt::from_uint64(number),
         pmt::make_tuple(pmt::from_uint64(time.seconds), pmt::from_double(time.fraction)),
-        pmt::from_double(d_receiver.noise_var()),
-        of_each_user(d_receiver.report(), &user_report::snr),
-        of_each_user(d_receiver.report(), &user_report::offset)};
+        pmt::from_double(current().noise_var()),
+        of_each_user(current().report(), &user_report::snr),
+        of_each_user(current().report(), &user_report::offset)};
     d_tags = pmt::make_dict();
     for (extent i = std::size(keys) - 1; i >= 0; --i)
         d_tags = pmt::dict_add(d_tags, keys[i], values[i]);
     on_frame(d_tags);
-    return true;
 }
 
 //! Writes what fits of the current frame, and moves \p outputs past it. Fails if any is left.
@@ -258,9 +267,9 @@ int frame_block::run(extent available, streams samples, gr_vector_void_star& out
     const bool has_input = available > 0;
     // A flowgraph can only stop between calls, and hard frames take long.
     const auto deadline = std::chrono::steady_clock::now() + pause_length;
-    for (d_busy = true;
-         d_busy && emit(outputs, rooms) && std::chrono::steady_clock::now() < deadline;) {
-        if (next_frame()) {
+    d_busy = true;
+    while (emit(outputs, rooms) && std::chrono::steady_clock::now() < deadline) {
+        if (next_frame(d_closed || !has_input)) {
             for (extent port = 0; port < length_of(d_unsent); ++port)
                 d_unsent[port] = d_outputs[port].frame_items;
         } else if (d_closed) {
@@ -271,7 +280,8 @@ int frame_block::run(extent available, streams samples, gr_vector_void_star& out
             d_stream.close();
             d_closed = true;
         } else {
-            d_busy = false;
+            d_busy = !d_pipeline.is_empty();
+            break;
         }
     }
     if (has_input)

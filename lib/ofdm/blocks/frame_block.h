@@ -4,9 +4,10 @@
 #include "block_failure.h"
 #include "buffer_sizes.h"
 #include "ofdm/acquire/stream_clock.h"
-#include "ofdm/frame_receiver.h"
+#include "ofdm/frame_pipeline.h"
 
 #include <chrono>
+#include <deque>
 #include <functional>
 #include <mutex>
 
@@ -20,7 +21,7 @@ struct stream_options {
 };
 
 /*!
- * A frame_receiver on one stream for each antenna. A subclass says what the outputs hold.
+ * A frame_pipeline on one stream for each antenna. A subclass says what the outputs hold.
  * docs/testbed.md describes the tags.
  */
 class frame_block : public gr::block
@@ -51,24 +52,44 @@ protected:
 
     frame_block(const std::string& name, layout format, const receiver_options& options,
                 const stream_options& stream);
+    template <class T>
+    output output_of(extent item_values, extent frame_items,
+                     void (frame_receiver::*write)(extent, extent, T*) const)
+    {
+        return {item_values * extent{sizeof(T)}, frame_items,
+                [this, write](extent first, extent count, void* out) {
+                    (current().*write)(first, count, static_cast<T*>(out));
+                }};
+    }
     //! For the subclass's constructor. Output 0 gets all of a frame's tags.
     void set_outputs(std::vector<output> outputs, int least_connected);
     //! Called for each frame, with its tags in a dictionary.
     virtual void on_frame(const pmt::pmt_t& /*tags*/) {}
 
+    //! The frame that is being written.
+    const frame_receiver& current() const { return *d_current; }
+
     const layout d_format;
-    frame_receiver d_receiver;
     taser::detail::output_buffers d_buffers;
 
 private:
     bool input_ended() const;
     bool has_paused() const;
     extent take(streams& samples, extent available);
-    bool next_frame();
+    bool next_frame(bool drain);
+    void take_decoded();
     bool emit(gr_vector_void_star& outputs, std::vector<extent>& rooms);
     void warn_of_misfits();
     int run(extent available, streams samples, gr_vector_void_star& outputs);
 
+    struct frame_place {
+        std::uint64_t number;
+        stream_clock::time time;
+    };
+
+    frame_pipeline d_pipeline;
+    std::deque<frame_place> d_places; //!< Of the frames in the pipeline.
+    const frame_receiver* d_current = nullptr;
     frame_stream d_stream;
     stream_clock d_clock;
     bool d_clock_expired = false; //!< It still dates the frames from before a gap.

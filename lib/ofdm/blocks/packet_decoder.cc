@@ -25,14 +25,15 @@ gr::io_signature::sptr outputs_of(const layout& format)
 
 } // namespace
 
-packet_decoder::packet_decoder(layout format, bool frequency_order)
+packet_decoder::packet_decoder(layout format, bool frequency_order, bool jed)
     : gr::block("ofdm_packet_decoder",
                 gr::io_signature::makev(3, 3,
                                         {bytes(format.users), bytes(format.antennas),
                                          bytes(format.antennas * format.users)}),
                 outputs_of(format)),
       d_format(std::move(format)), d_assembler(d_format),
-      d_reporter(*this, d_format, frequency_order), d_frame_tags(pmt::make_dict())
+      d_reporter(*this, d_format, frequency_order), d_frame_tags(pmt::make_dict()),
+      d_jed_symbols(jed ? d_format.vectors() : 0)
 {
     set_tag_propagation_policy(TPP_DONT);
     // A call takes no more vectors than the smallest output has room for items.
@@ -42,22 +43,45 @@ packet_decoder::packet_decoder(layout format, bool frequency_order)
 
 bool packet_decoder::start()
 {
-    if (detail() && nitems_read(symbol_input) == 0)
+    if (detail() && nitems_read(symbol_input) == 0) {
         d_assembler.next_frame();
+        d_reordered = 0;
+    }
     return true;
 }
 
 void packet_decoder::forecast(int /*room*/, gr_vector_int& required)
 {
-    std::fill(required.begin(), required.end(), 1);
+    required[symbol_input] = d_jed_symbols.empty() || is_reordering() ? 1 : 0;
+    required[y_input] = required[channel_input] = is_reordering() ? 0 : 1;
+}
+
+void packet_decoder::reorder(const sample* symbols, int available)
+{
+    const auto count =
+        static_cast<int>(std::min<extent>(available, d_format.vectors() - d_reordered));
+    for (int i = 0; i < count; ++i, ++d_reordered) {
+        const extent symbol = d_reordered % d_format.symbols;
+        const extent carrier = d_reordered / d_format.symbols;
+        d_jed_symbols[symbol * d_format.data_carriers() + carrier] = symbols[i];
+    }
+    consume(symbol_input, count);
 }
 
 int packet_decoder::general_work(int room, gr_vector_int& available,
                                  gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
-    const int count = std::min({room, *std::min_element(available.begin(), available.end()),
-                                static_cast<int>(d_assembler.missing())});
     const auto* symbols = static_cast<const sample*>(inputs[symbol_input]);
+    if (is_reordering()) {
+        reorder(symbols, available[symbol_input]);
+        return 0;
+    }
+    const bool jed = !d_jed_symbols.empty();
+    if (jed)
+        symbols = &d_jed_symbols[d_format.vectors() - d_assembler.missing()];
+    const int count =
+        std::min({room, available[y_input], available[channel_input],
+                  jed ? room : available[symbol_input], static_cast<int>(d_assembler.missing())});
     d_assembler.add(symbols, static_cast<const sample*>(inputs[y_input]),
                     static_cast<const sample*>(inputs[channel_input]), count);
     take_tags(count, !outputs.empty());
@@ -67,7 +91,8 @@ int packet_decoder::general_work(int room, gr_vector_int& available,
     }
     if (d_assembler.missing() == 0)
         finish_frame(outputs);
-    consume_each(count);
+    for (int port = jed ? y_input : symbol_input; port <= channel_input; ++port)
+        consume(port, count);
     return WORK_CALLED_PRODUCE;
 }
 
@@ -104,6 +129,7 @@ void packet_decoder::finish_frame(gr_vector_void_star& outputs)
         produce(port, 1);
     }
     d_assembler.next_frame();
+    d_reordered = 0;
 }
 
 } // namespace gr::taser::ofdm

@@ -15,7 +15,8 @@ namespace gr::taser::ofdm
 class packet_decoder : public gr::block
 {
 public:
-    packet_decoder(layout format, bool frequency_order);
+    //! With \p jed, one user's symbols come carrier by carrier, and not in the order of y.
+    packet_decoder(layout format, bool frequency_order, bool jed);
 
     std::vector<user_totals> totals() const { return d_reporter.totals(); }
 
@@ -26,6 +27,8 @@ public:
                      gr_vector_void_star& outputs) override;
 
 private:
+    bool is_reordering() const { return d_reordered < length_of(d_jed_symbols); }
+    void reorder(const sample* symbols, int available);
     void take_tags(int count, bool forward);
     float tagged(const char* key, extent user) const;
     void finish_frame(gr_vector_void_star& outputs);
@@ -35,6 +38,8 @@ private:
     reporter d_reporter;
     taser::detail::output_buffers d_buffers;
     pmt::pmt_t d_frame_tags;
+    std::vector<sample> d_jed_symbols;
+    extent d_reordered = 0;
 };
 
 } // namespace gr::taser::ofdm

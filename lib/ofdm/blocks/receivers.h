@@ -28,10 +28,7 @@ public:
     std::vector<user_totals> totals() const { return d_reporter.totals(); }
 
 private:
-    void on_frame(const pmt::pmt_t& tags) override
-    {
-        d_reporter.publish(d_receiver.report(), tags);
-    }
+    void on_frame(const pmt::pmt_t& tags) override { d_reporter.publish(current().report(), tags); }
 
     reporter d_reporter;
 };

@@ -9,6 +9,8 @@ decisions::decisions(const layout& format, bool soft)
       d_format(format), d_sliced(format.carriers() * padded(format.symbols)),
       d_llrs(axes::most_bits, format.symbols)
 {
+    for (const modulation_kind modulation : format.modulations)
+        d_points.push_back(constellation_points(modulation));
 }
 
 void decisions::take_estimates(const frame_state& state, extent user)
@@ -50,11 +52,10 @@ void decisions::take_llrs(const frame_state& state, extent user)
 void decisions::declare_known(frame_state& state, extent user) const
 {
     const layout& f = d_format;
-    const std::vector<sample> points = constellation_points(f.modulations[user]);
     for (extent i = 0; i < f.data_carriers(); ++i) {
         sample* mean = state.mean[user][f.data[i]];
         for (extent t = 0; t < f.symbols; ++t)
-            mean[t] = points[labels[(t * f.data_carriers() + i) * f.users + user]];
+            mean[t] = point(t * f.data_carriers() + i, user);
         std::fill_n(state.variance[user][f.data[i]], state.variance.width(), sample{});
     }
 }

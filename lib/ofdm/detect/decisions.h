@@ -17,6 +17,11 @@ public:
     //! Makes the user's labels the state's means, beyond doubt.
     void declare_known(frame_state& state, extent user) const;
 
+    sample point(extent vector, extent user) const
+    {
+        return d_points[user][labels[vector * d_format.users + user]];
+    }
+
     std::vector<std::uint8_t> labels; //!< [vectors][users]
     std::vector<float> llrs;          //!< [vectors][users][bits]; empty unless soft.
 
@@ -24,6 +29,7 @@ private:
     void take_llrs(const frame_state& state, extent user);
 
     const layout& d_format;
+    std::vector<std::vector<sample>> d_points;
     std::vector<std::uint8_t> d_sliced;
     table d_llrs;
 };

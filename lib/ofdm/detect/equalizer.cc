@@ -12,11 +12,13 @@ namespace gr::taser::ofdm
 namespace
 {
 
-constexpr int propagation_steps = 5;
+constexpr int propagation_steps = 4;
 //! The share of each later step's new prior; the rest is the old one.
 constexpr float damping = 0.8F;
 //! A known symbol keeps this variance, in units of its matched filter's noise, against rounding.
 constexpr float least_variance = 0.01F;
+//! No prior is much vaguer than the constellation itself.
+constexpr float least_prior_precision = 0.7F;
 //! A mean variance below which another step changes nothing.
 constexpr float settled = 1e-5F;
 
@@ -134,15 +136,17 @@ float equalizer::update_priors(frame_state& state, const block& at, bool first_s
                variances, at.count);
         if (first_step)
             add_scaled(variances, 1, d_doubt.row(at.carrier) + at.first, width);
-        const sample sum = moments_of(variances, at.count).sum;
-        const float variance = (sum.real() + sum.imag()) / float(at.count);
+        const float variance =
+            dot(variances, d_symbol_weights.row(0) + at.first, width).real() / float(at.count);
         largest = std::max(largest, variance);
 
-        // The Gaussian prior that would have given the same mean and variance.
+        // The Gaussian prior that would have given the same mean and variance, if there is one.
         const float strength = d_gram.row(u)[u].real() / at.noise;
         const float told = 1 / d_spread[u];
-        const float wanted = std::clamp(1 / (variance + 1e-20F) - told, 0.7F,
-                                        std::max(1.0F, strength / least_variance));
+        const float wanted =
+            std::min(1 / (variance + 1e-20F) - told, std::max(1.0F, strength / least_variance));
+        if (wanted < least_prior_precision)
+            continue;
         const float share = first_step ? 1 : damping;
         scale(mean, share * (wanted + told) / wanted, d_row.row(0), width);
         add_scaled(estimate, -share * told / wanted, d_row.row(0), width);

@@ -42,8 +42,8 @@ float searcher::doubtful_share(const frame_state& state, const equalizer& linear
     return float(count) / float(d_format.vectors());
 }
 
-void searcher::add(const frame_state& state, const observation& seen, extent data_carrier,
-                   extent symbol)
+void searcher::add(const frame_state& state, const observation& seen, const decisions& decided,
+                   extent data_carrier, extent symbol)
 {
     const extent antennas = d_format.antennas;
     const extent users = d_format.users;
@@ -61,7 +61,7 @@ void searcher::add(const frame_state& state, const observation& seen, extent dat
         sample* column = &d_channels[index * antennas * users + u];
         for (extent b = 0; b < antennas; ++b)
             column[b * users] = known ? 0 : channel[u][b] * turn;
-        const sample sent = turn * state.mean[u][k][symbol];
+        const sample sent = turn * decided.point(d_places.back(), u);
         for (extent b = 0; known && b < antennas; ++b)
             y[b] -= channel[u][b] * sent;
     }
@@ -105,7 +105,7 @@ void searcher::search(const frame_state& state, const observation& seen, decisio
     for (extent i = 0; i < d_format.data_carriers(); ++i)
         for (extent t = 0; t < state.symbols; ++t) {
             if (wanted(d_format.data[i], t))
-                add(state, seen, i, t);
+                add(state, seen, out, i, t);
             if (length_of(d_places) == d_batch_size) {
                 state.check_interrupt();
                 finish_batch(state, out);

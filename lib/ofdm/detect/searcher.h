@@ -30,7 +30,8 @@ public:
 private:
     template <class Wanted>
     void search(const frame_state& state, const observation& seen, decisions& out, Wanted wanted);
-    void add(const frame_state& state, const observation& seen, extent data_carrier, extent symbol);
+    void add(const frame_state& state, const observation& seen, const decisions& decided,
+             extent data_carrier, extent symbol);
     void finish_batch(const frame_state& state, decisions& out);
 
     const layout& d_format;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/acquire/frame_stream.h"
 #include "ofdm/estimate/sounder.h"
 
 namespace gr::taser::ofdm

@@ -56,10 +56,10 @@ void sounder::fit_slots(double coarse, const frame_state& state)
 
 // With a chirp only the band's edges tell whole carrier spacings apart, so all users vote, and the
 // last frame's offset stands unless they are clear.
-void sounder::fit_offsets(double coarse, const frame_state& state)
+void sounder::fit_offsets(const found_frame& frame, const frame_state& state)
 {
     if (!d_shift_looks_like_delay)
-        return fit_slots(coarse, state);
+        return fit_slots(frame.offset, state);
     const auto explained = [&](double offset) {
         fit_slots(offset, state);
         double sum = 0;
@@ -67,7 +67,7 @@ void sounder::fit_offsets(double coarse, const frame_state& state)
             sum += d_fit.of(u).explained;
         return sum;
     };
-    double best = coarse + std::round(d_last_offset - coarse);
+    double best = frame.offset + std::round(frame.last_offset - frame.offset);
     double most = explained(best);
     const double noise = energy_of(d_fit.residual().row(0), d_fit.residual().size()) /
                          (d_fit.residual_freedom() * double(state.live));
@@ -90,14 +90,14 @@ void sounder::fit_offsets(double coarse, const frame_state& state)
 
 // Interference spoils the offsets, and wrong offsets look like interference: each improves the
 // other. Returns the noise that the last whitening leaves.
-float sounder::fit_noise(double coarse, const frame_state& state)
+float sounder::fit_noise(const found_frame& frame, const frame_state& state)
 {
     const extent antennas = d_format.antennas;
     const table& residual = d_fit.residual();
     std::vector<double> offsets(d_format.users);
     d_whitened = false;
     for (int pass = 1;; ++pass) {
-        fit_offsets(coarse, state);
+        fit_offsets(frame, state);
         bool settled = pass > 1;
         for (extent u = 0; u < d_format.users; ++u) {
             const slot_fit::user_fit& fit = d_fit.of(u);
@@ -122,6 +122,21 @@ float sounder::fit_noise(double coarse, const frame_state& state)
     return std::max(least_noise, float(energy_of(residual.row(0), residual.size()) / freedom));
 }
 
+// Noise on a few carriers fits some channel as well as training does.
+bool sounder::fills_band(extent user) const
+{
+    constexpr double least_share = 0.12;
+    const extent count = length_of(d_fit.sounded(user));
+    double sum = 0;
+    double squares = 0;
+    for (extent i = 0; i < count; ++i) {
+        const double power = energy_of(d_fit.response(user)[i], d_raw.width());
+        sum += power;
+        squares += power * power;
+    }
+    return sum * sum > least_share * double(count) * squares;
+}
+
 bool sounder::find_users(float noise, frame_state& state) const
 {
     const auto live = float(state.live);
@@ -134,7 +149,8 @@ bool sounder::find_users(float noise, frame_state& state) const
         const float own = fit.unexplained / (live * outside + 3 * std::sqrt(live * outside));
         const float floor = std::max(noise, own) * inside * live;
         const float scatter = std::sqrt((1 / inside + 1 / float(d_fit.residual_freedom())) / live);
-        power[u] = fit.explained > floor * (1 + 4.5F * scatter) ? fit.explained - floor : 0;
+        if (fit.explained > floor * (1 + 4.5F * scatter) && fills_band(u))
+            power[u] = fit.explained - floor;
     }
     const float strongest = *std::max_element(power.begin(), power.end());
     double lowest = INFINITY;
@@ -190,7 +206,7 @@ void sounder::estimate_channels(float noise, frame_state& state)
     }
 }
 
-bool sounder::run(const_rows samples, float power, double coarse_offset, frame_state& state)
+bool sounder::run(const_rows samples, float power, const found_frame& frame, frame_state& state)
 {
     const layout& f = d_format;
     const float gain = 1 / std::sqrt(power);
@@ -201,10 +217,9 @@ bool sounder::run(const_rows samples, float power, double coarse_offset, frame_s
             for (extent n = 0; n < 2 * f.fft_size; ++n)
                 *out[n] = x[n] * gain;
         }
-    const float noise = fit_noise(coarse_offset, state);
+    const float noise = fit_noise(frame, state);
     if (!find_users(noise, state))
         return false;
-    d_last_offset = state.offset;
     d_antenna_noise = d_whitened ? d_whitening.median_power() / noise : 1;
     state.unit = std::sqrt(power) * std::sqrt(noise);
     estimate_channels(noise, state);

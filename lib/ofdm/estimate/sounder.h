@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/acquire/frame_stream.h"
 #include "ofdm/estimate/delay_smoother.h"
 #include "ofdm/estimate/slot_fit.h"
 #include "ofdm/frame_state.h"
@@ -19,7 +20,7 @@ public:
      * Reads samples[antennas][frame], whose mean power is \p power, and starts \p state afresh.
      * Fails if no user is heard.
      */
-    bool run(const_rows samples, float power, double coarse_offset, frame_state& state);
+    bool run(const_rows samples, float power, const found_frame& frame, frame_state& state);
 
     //! Null if the noise is white as it comes.
     const whitening* whitener() const { return d_whitened ? &d_whitening : nullptr; }
@@ -28,8 +29,9 @@ public:
 
 private:
     void fit_slots(double coarse, const frame_state& state);
-    void fit_offsets(double coarse, const frame_state& state);
-    float fit_noise(double coarse, const frame_state& state);
+    void fit_offsets(const found_frame& frame, const frame_state& state);
+    float fit_noise(const found_frame& frame, const frame_state& state);
+    bool fills_band(extent user) const;
     bool find_users(float noise, frame_state& state) const;
     void estimate_channels(float noise, frame_state& state);
 
@@ -42,7 +44,6 @@ private:
     std::vector<float> d_weights;
     bool d_whitened = false;
     float d_antenna_noise = 1;
-    double d_last_offset = 0;
 };
 
 //! The inverse variance of frame_state::sounded.

@@ -43,6 +43,11 @@ fourier::fourier(extent size, extent count, spacing in, spacing out, direction w
     const fftwf_iodim64 transform{size, in.within, out.within};
     const fftwf_iodim64 batch{count, in.between, out.between};
     auto lock = lock_planner();
+    // As GNU Radio does. A planner that began without threads would refuse the user's stored
+    // wisdom.
+    static const bool has_threads = fftwf_init_threads() != 0;
+    if (has_threads)
+        fftwf_plan_with_nthreads(1);
     auto* plan = fftwf_plan_guru64_dft(
         1, &transform, 1, &batch, as_fftw(alignment.row(0)), as_fftw(alignment.row(1)),
         way == forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE);

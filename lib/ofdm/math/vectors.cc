@@ -74,16 +74,26 @@ sample dot(const sample* a, const sample* b, extent count)
     return sum_of(sum);
 }
 
-void scale(const sample* x, sample gain, sample* out, extent count, sample offset)
+void scale_by(const sample* x, float real, float imaginary, sample* out, extent count)
 {
-    const auto map = [=](pack value) HWY_ATTR { return times(value, splat(gain)) + splat(offset); };
+    const auto map = [=](pack value) HWY_ATTR {
+        return hn::MulAdd(value, splat(real), times_j(value) * splat(imaginary));
+    };
     map_packs(out, count, map, x);
 }
 
-void add_scaled(const sample* x, sample gain, sample* out, extent count)
+void add_scaled_by(const sample* x, float real, float imaginary, sample* out, extent count)
 {
-    const auto map = [=](pack value, pack sum) HWY_ATTR { return sum + times(value, splat(gain)); };
+    const auto map = [=](pack value, pack sum) HWY_ATTR {
+        return hn::MulAdd(value, splat(real), hn::MulAdd(times_j(value), splat(imaginary), sum));
+    };
     map_packs(out, count, map, x, out);
+}
+
+void shift(sample* x, sample offset, extent count)
+{
+    const auto map = [=](pack value) HWY_ATTR { return value + splat(offset); };
+    map_packs(x, count, map, x);
 }
 
 void product(const sample* a, const sample* b, sample* out, extent count)
@@ -134,11 +144,11 @@ namespace gr::taser::ofdm
 TASER_DISPATCHED(moments, moments_of, (const sample* x, extent count), (x, count))
 TASER_DISPATCHED(float, energy_of, (const sample* x, extent count), (x, count))
 TASER_DISPATCHED(sample, dot, (const sample* a, const sample* b, extent count), (a, b, count))
-TASER_DISPATCHED(void, scale,
-    (const sample* x, sample gain, sample* out, extent count, sample offset),
-    (x, gain, out, count, offset))
-TASER_DISPATCHED(void, add_scaled,
-    (const sample* x, sample gain, sample* out, extent count), (x, gain, out, count))
+TASER_DISPATCHED(void, scale_by,
+    (const sample* x, float re, float im, sample* out, extent count), (x, re, im, out, count))
+TASER_DISPATCHED(void, add_scaled_by,
+    (const sample* x, float re, float im, sample* out, extent count), (x, re, im, out, count))
+TASER_DISPATCHED(void, shift, (sample* x, sample offset, extent count), (x, offset, count))
 TASER_DISPATCHED(void, product,
     (const sample* a, const sample* b, sample* out, extent count), (a, b, out, count))
 TASER_DISPATCHED(void, conjugate_product,

@@ -24,10 +24,24 @@ float energy_of(const sample* x, extent count);
 //! The sum of a conj(b).
 sample dot(const sample* a, const sample* b, extent count);
 
-//! out = gain x + offset
-void scale(const sample* x, sample gain, sample* out, extent count, sample offset = {});
+// A gain travels as two floats: packing them into one argument stalls the short loops.
+void scale_by(const sample* x, float real, float imaginary, sample* out, extent count);
+void add_scaled_by(const sample* x, float real, float imaginary, sample* out, extent count);
+
+//! out = gain x
+inline void scale(const sample* x, sample gain, sample* out, extent count)
+{
+    scale_by(x, gain.real(), gain.imag(), out, count);
+}
+
 //! out += gain x
-void add_scaled(const sample* x, sample gain, sample* out, extent count);
+inline void add_scaled(const sample* x, sample gain, sample* out, extent count)
+{
+    add_scaled_by(x, gain.real(), gain.imag(), out, count);
+}
+
+//! x += offset
+void shift(sample* x, sample offset, extent count);
 //! out = a b
 void product(const sample* a, const sample* b, sample* out, extent count);
 //! out = a conj(b)

@@ -116,7 +116,7 @@ void leakage::subtract(const frame_state& state, const table& sent, table& y)
         sample* shape = d_ramp.row(0);
         for (extent n = 0; n < size; ++n)
             shape[n] = float(std::pow(time_in_symbol(n, size), term) / double(size));
-        scale(shape, 1, shape, size, -moments_of(shape, size).sum / float(size));
+        shift(shape, -moments_of(shape, size).sum / float(size), size);
         for (extent b = 0; b < f.antennas; ++b) {
             state.check_interrupt();
             for (extent k = 0; k < f.carriers(); ++k)

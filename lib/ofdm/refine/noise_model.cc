@@ -21,24 +21,31 @@ extent group_size(const layout& format)
 noise_model::noise_model(const layout& format)
     : d_format(format), d_group(group_size(format)), d_whitening(format.antennas),
       d_followed(format), d_scales(1, format.symbols), d_vectors(format.antennas, format.symbols),
-      d_rows(format.users, format.antennas)
+      d_rows(format.users, format.antennas), d_discounted(d_rows)
 {
 }
 
+// The channel has bent toward each vector's own decisions, by the fit's leverage. Left in, that
+// would confirm them, so the vector is shown as the other vectors' channel would leave it.
 void noise_model::observe_carrier(const frame_state& state, const residual& fit, extent carrier,
-                                  const observation& out)
+                                  float leverage, const observation& out)
 {
     const layout& f = d_format;
     const bool white = d_whitening.is_white();
     const rows y = white ? d_y[carrier] : d_vectors[0];
-    std::copy_n(fit.left()[carrier][0], d_vectors.size(), y[0]);
+    scale(fit.left()[carrier][0], 1 / (1 - leverage), y[0], d_vectors.size());
     for (extent segment = 0; segment < out.segments; ++segment) {
         const extent first = segment * out.segment_length;
         const extent count = std::min(out.segment_length, state.symbols - first);
         const rows kept = d_channel[carrier * out.segments + segment];
         const rows channel = white ? kept : d_rows[0];
         state.channel_during(carrier, first, first + count, channel);
-        multiply(transposed(channel), fit.sent()[carrier].from(first), y.from(first),
+        for (extent u = 0; u < f.users; ++u) {
+            const float error = state.users[u].channel_error * float(state.live);
+            const float share = error / (error + energy_of(channel[u], d_rows.width()) + 1e-20F);
+            scale(channel[u], 1 - share, d_discounted.row(u), d_rows.width());
+        }
+        multiply(transposed(d_discounted[0]), fit.sent()[carrier].from(first), y.from(first),
                  {f.antennas, f.users, count}, into::add);
         if (!white)
             multiply(plain(channel), d_whitening.matrix_for_rows(), kept,
@@ -62,10 +69,9 @@ float noise_model::observe(const frame_state& state, const residual& fit, const 
         d_y.reset(f.carriers(), f.antennas, f.symbols);
     for (extent t = 0; t < f.symbols; ++t)
         d_scales.row(0)[t] = pair(std::sqrt(weights.by_noise()[t].real()));
-    // The fit has taken the channel's error out of the residual, and a detector meets it on top.
     float error = 0;
     for (const user_state& user : state.users)
-        error += 2 * user.channel_error;
+        error += user.channel_error;
 
     float total = energy_of(fit.left().row(0), fit.left().size());
     const extent groups = f.carriers() / d_group;
@@ -86,9 +92,10 @@ float noise_model::observe(const frame_state& state, const residual& fit, const 
         const extent count = (end - first) * state.symbols;
         d_whitening.fit(double(count), least_residual);
         const float power = std::max(least_residual, energy / float(count * state.live));
+        const float leverage = std::min(error / (power + error), 0.25F);
         for (extent k = first; k < end; ++k) {
-            out.noise[k] = d_whitening.level() * (1 + std::min(error / power, 0.5F));
-            observe_carrier(state, fit, k, out);
+            out.noise[k] = d_whitening.level() / ((1 - leverage) * (1 - leverage));
+            observe_carrier(state, fit, k, leverage, out);
         }
     }
     return total / float(f.carriers() * state.symbols * state.live);

@@ -23,13 +23,13 @@ public:
 
 private:
     void observe_carrier(const frame_state& state, const residual& fit, extent carrier,
-                         const observation& out);
+                         float leverage, const observation& out);
 
     const layout& d_format;
     extent d_group;
     whitening d_whitening;
     followed_noise d_followed;
-    table d_scales, d_y, d_channel, d_vectors, d_rows;
+    table d_scales, d_y, d_channel, d_vectors, d_rows, d_discounted;
 };
 
 } // namespace gr::taser::ofdm

@@ -52,7 +52,7 @@ class array_receiver
 public:
     array_receiver(const layout& format, const receiver_options& options, bool keep_partial)
         : d_format(checked(format, options)), d_soft(options.soft),
-          d_receiver(d_format, options, [this] { check_signals(); }),
+          d_pipeline(d_format, options, 1, [this] { check_signals(); }),
           d_stream(d_format, keep_partial, [this] { check_signals(); })
     {
     }
@@ -82,7 +82,7 @@ public:
         return frames;
     }
 
-    std::vector<misfit> misfits() const { return d_receiver.misfits().diagnose(); }
+    std::vector<misfit> misfits() const { return d_pipeline.misfits().diagnose(); }
     std::uint64_t truncated_frames() const { return d_stream.counts().truncated; }
 
 private:
@@ -100,15 +100,16 @@ private:
     bool next()
     {
         const py::gil_scoped_release released;
-        return d_stream.next(d_receiver);
+        return d_stream.next(d_pipeline);
     }
 
     void drain(py::list& frames)
     {
         const layout& f = d_format;
         while (next()) {
+            const frame_receiver& receiver = d_pipeline.next();
             py::list users;
-            for (const user_report& user : d_receiver.report().users) {
+            for (const user_report& user : receiver.report().users) {
                 const py::bytes payload(reinterpret_cast<const char*>(user.payload.data()),
                                         user.payload.size());
                 users.append(py::make_tuple(user.heard,
@@ -116,10 +117,10 @@ private:
                                             user.snr, user.evm_squared, user.offset));
             }
             frames.append(py::make_tuple(
-                d_stream.frame_start(), d_receiver.rounds(), d_receiver.given_up(), users,
-                written(d_receiver, &frame_receiver::write_symbols, f.vectors(), f.users),
-                written(d_receiver, &frame_receiver::write_equalized, f.vectors(), f.users),
-                d_soft ? py::object(written(d_receiver, &frame_receiver::write_llrs, f.vectors(),
+                d_stream.frame_start(), receiver.rounds(), receiver.given_up(), users,
+                written(receiver, &frame_receiver::write_symbols, f.vectors(), f.users),
+                written(receiver, &frame_receiver::write_equalized, f.vectors(), f.users),
+                d_soft ? py::object(written(receiver, &frame_receiver::write_llrs, f.vectors(),
                                             f.users * f.bits()))
                        : py::none()));
         }
@@ -128,7 +129,7 @@ private:
     const layout d_format;
     bool d_soft;
     std::chrono::steady_clock::time_point d_next_check;
-    frame_receiver d_receiver;
+    frame_pipeline d_pipeline;
     frame_stream d_stream;
 };
 
@@ -212,8 +213,8 @@ void bind_blocks(py::module_& module)
 
     py::class_<packet_decoder, gr::block, gr::basic_block, std::shared_ptr<packet_decoder>>(
         module, "PacketDecoder")
-        .def(py::init([](const layout& format, bool frequency_order) {
-            return gnuradio::make_block_sptr<packet_decoder>(format, frequency_order);
+        .def(py::init([](const layout& format, bool frequency_order, bool jed) {
+            return gnuradio::make_block_sptr<packet_decoder>(format, frequency_order, jed);
         }))
         .def("_totals", [](const packet_decoder& self) { return rows_of_totals(self.totals()); });
 }

@@ -3,11 +3,8 @@
 
 from __future__ import annotations
 
-import math
-import mmap
 from typing import Any
 
-import numpy as np
 from gnuradio import blocks, gr
 
 from .. import _arguments, _kernel, _ofdm
@@ -81,7 +78,9 @@ class receiver(gr.hier_block2):
                 _jed=bool(jed),
             )
             self._detector = _detector_block(frame, antennas, device, fallback, jed, tuning)
-            self._back = packet_decoder(frame, antennas, frequency_order=frequency_order)
+            self._back = packet_decoder(
+                frame, antennas, frequency_order=frequency_order, _jed=bool(jed)
+            )
         else:
             stream = _layout.stream_options(sample_rate, keep_partial, quiet)
             layout = _layout.layout(frame, antennas)
@@ -116,9 +115,8 @@ class receiver(gr.hier_block2):
             if not jed:
                 self.connect((self._front, port), (self._detector, port))
         if jed:
-            self.connect((self._front, 2), self._detector, *_by_symbol(self._frame), self._back)
-        else:
-            self.connect(self._detector, self._back)
+            self.connect((self._front, 2), self._detector)
+        self.connect(self._detector, self._back)
 
     def _change(self, **changes: Any) -> None:
         settings = self._settings | changes
@@ -238,21 +236,3 @@ def _detector_block(
         return detectors.mimo_detector_fpga(antennas, frame.users, frame.modulations[0], **options)
     make: Any = detectors.jed_detector_fpga if device else detectors.jed_detector
     return make(antennas, frame.symbols + 1, frame.modulation, pilot=1, **options)
-
-
-def _by_symbol(frame: FrameFormat) -> list[Any]:
-    """Blocks that reorder a frame from carrier by carrier to symbol by symbol."""
-    count = frame.symbols * frame.data_carriers
-    order = np.arange(count).reshape(frame.data_carriers, -1).T.ravel().tolist()
-    return [
-        _page_aligned(blocks.stream_to_vector(gr.sizeof_gr_complex, count)),
-        _page_aligned(blocks.vector_map(gr.sizeof_gr_complex, [count], [[[0, i] for i in order]])),
-        blocks.vector_to_stream(gr.sizeof_gr_complex, count),
-    ]
-
-
-def _page_aligned(block: Any) -> Any:
-    """Ask for the buffer that GNU Radio would round up to anyway, but with a warning."""
-    item_size = block.output_signature().sizeof_stream_item(0)
-    block.set_min_output_buffer(0, mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item_size))
-    return block

@@ -55,8 +55,15 @@ class front_end(_ofdm.FrontEnd):
 class packet_decoder(_ofdm.PacketDecoder):
     """From the detected symbols and the y and H of `front_end` to the outputs of `receiver`."""
 
-    def __init__(self, frame: FrameFormat, antennas: int, *, frequency_order: bool = False) -> None:
-        super().__init__(_layout.layout(frame, antennas), bool(frequency_order))
+    def __init__(
+        self,
+        frame: FrameFormat,
+        antennas: int,
+        *,
+        frequency_order: bool = False,
+        _jed: bool = False,
+    ) -> None:
+        super().__init__(_layout.layout(frame, antennas), bool(frequency_order), _jed)
 
     def statistics(self) -> list[UserStatistics]:
         """One entry for each user."""

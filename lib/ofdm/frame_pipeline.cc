@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/frame_pipeline.h"
+
+#include <condition_variable>
+#include <future>
+#include <thread>
+
+namespace gr::taser::ofdm
+{
+
+class frame_pipeline::lane
+{
+public:
+    lane(const layout& format, const receiver_options& options, misfit_detector& misfits,
+         const interrupt_check& check)
+        : receiver(format, options, misfits, check)
+    {
+    }
+
+    ~lane()
+    {
+        if (!d_thread.joinable())
+            return;
+        hand_over({});
+        d_thread.join();
+    }
+
+    void start(bool in_background)
+    {
+        std::packaged_task<void()> task([this] { receiver.decode(); });
+        d_done = task.get_future();
+        if (!in_background)
+            return task();
+        if (!d_thread.joinable())
+            d_thread = std::thread([this] { serve(); });
+        hand_over(std::move(task));
+    }
+
+    //! Throws what decoding threw.
+    void finish() { d_done.get(); }
+
+    frame_receiver receiver;
+
+private:
+    //! An empty task ends the thread.
+    void hand_over(std::packaged_task<void()> task)
+    {
+        {
+            const std::lock_guard lock(d_mutex);
+            d_task = std::move(task);
+        }
+        d_wake.notify_one();
+    }
+
+    void serve()
+    {
+        for (;;) {
+            std::unique_lock lock(d_mutex);
+            d_wake.wait(lock, [this] { return d_task.has_value(); });
+            std::packaged_task<void()> task = std::move(*d_task);
+            d_task.reset();
+            lock.unlock();
+            if (!task.valid())
+                return;
+            task();
+        }
+    }
+
+    std::mutex d_mutex;
+    std::condition_variable d_wake;
+    std::optional<std::packaged_task<void()>> d_task;
+    std::future<void> d_done;
+    std::thread d_thread;
+};
+
+frame_pipeline::frame_pipeline(const layout& format, const receiver_options& options, int lanes,
+                               const interrupt_check& check)
+    : d_options(options), d_misfits(format)
+{
+    validate(format, options);
+    while (length_of(d_lanes) < lanes)
+        d_lanes.push_back(std::make_unique<lane>(format, options, d_misfits, check));
+}
+
+frame_pipeline::~frame_pipeline() = default;
+
+std::optional<double> frame_pipeline::take_frame(const found_frame& frame)
+{
+    lane& free = *d_lanes[(d_oldest + d_waiting) % d_lanes.size()];
+    free.receiver.tune(d_options);
+    const std::optional<double> offset = free.receiver.demodulate(frame);
+    if (offset) {
+        free.start(d_lanes.size() > 1);
+        ++d_waiting;
+    }
+    return offset;
+}
+
+const frame_receiver& frame_pipeline::next()
+{
+    lane& oldest = *d_lanes[d_oldest];
+    d_oldest = (d_oldest + 1) % length_of(d_lanes);
+    --d_waiting;
+    oldest.finish();
+    return oldest.receiver;
+}
+
+} // namespace gr::taser::ofdm
