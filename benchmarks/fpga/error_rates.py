@@ -63,19 +63,23 @@ def print_error_rates() -> None:
 
 
 def print_speed() -> None:
-    """32x32 QPSK at 12 dB with 14 vectors a channel: the best of five interleaved turns."""
-    batch = Uplink(Rayleigh(32, 32)).draw(14 * 150, 12, 0)
-    noise = batch.y - (batch.H @ batch.sent[..., None])[..., 0]
-    H = batch.H[::14, None]
-    y = (H @ batch.sent.reshape(-1, 14, 32, 1))[..., 0] + noise.reshape(-1, 14, 32)
-    seconds = dict.fromkeys(DETECTORS, np.inf)
-    for _ in range(5):
-        for label, options in DETECTORS.items():
-            start = time.thread_time()
-            taser.detect(H, y, **options)
-            seconds[label] = min(seconds[label], time.thread_time() - start)
-    for label, least in seconds.items():
-        print(f"{label}: {len(batch) / least:,.0f} vectors a second")
+    """32x32 QPSK with 14 vectors a channel: the best of three interleaved turns."""
+    print("| SNR, dB | vectors a second; BER:", " | ".join(DETECTORS), "|")
+    print("|---" * (1 + len(DETECTORS)) + "|")
+    for snr_db in (12, 9, 6):
+        batch = Uplink(Rayleigh(32, 32)).draw(14 * 150, snr_db, 0)
+        noise = batch.y - (batch.H @ batch.sent[..., None])[..., 0]
+        H = batch.H[::14, None]
+        y = (H @ batch.sent.reshape(-1, 14, 32, 1))[..., 0] + noise.reshape(-1, 14, 32)
+        seconds, ber = dict.fromkeys(DETECTORS, np.inf), {}
+        for _ in range(3):
+            for label, options in DETECTORS.items():
+                start = time.thread_time()
+                found = taser.detect(H, y, **options)
+                seconds[label] = min(seconds[label], time.thread_time() - start)
+                ber[label] = Counts.of(batch, found.reshape(-1, 32)).ber
+        cells = (f"{len(batch) / seconds[label]:,.0f}; {ber[label]:.4f}" for label in DETECTORS)
+        print(f"| {snr_db} |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
@@ -83,4 +87,5 @@ if __name__ == "__main__":
     parser.add_argument("--speed", action="store_true")
     if not parser.parse_args().speed:
         print_error_rates()
+        print()
     print_speed()
