@@ -4,14 +4,11 @@
 #include "detectors/detector_block.h"
 #include "detectors/frame_pairing.h"
 #include "detectors/frame_queue.h"
+#include "detectors/mimo_limits.h"
 #include "detectors/mimo_ports.h"
 #include "detectors/noise_levels.h"
-#include "kernel/support/checks.h"
-#include "memory_limit.h"
 
 #include <gnuradio/taser/kernel.h>
-
-#include <limits>
 
 namespace gr::taser
 {
@@ -20,41 +17,6 @@ namespace
 
 using namespace detail;
 using config = mimo_detector::config;
-
-std::size_t channel_bytes(const config& setup)
-{
-    const std::size_t columns = setup.users + (setup.noise_cov_port ? setup.antennas : 0);
-    return sizeof(sample) * setup.antennas * columns;
-}
-
-void check(const config& setup)
-{
-    const bool soft = setup.soft || setup.prior;
-    validate(
-        setup.options,
-        {task_kind::mimo, setup.antennas, setup.users, {}, soft, true, setup.device.has_value()});
-    require_range("subcarriers", setup.subcarriers, 1, std::numeric_limits<int>::max());
-    require_range("vectors_per_channel", setup.vectors_per_channel, 1,
-                  std::numeric_limits<int>::max());
-    // One frame's channels arrive while the last vectors of the frame before are detected.
-    require_memory("a frame of " + std::to_string(setup.subcarriers) + " channels",
-                   2.0 * static_cast<double>(channel_bytes(setup)) * setup.subcarriers,
-                   "use fewer subcarriers");
-    if (setup.noise_cov.empty())
-        return;
-    if (setup.noise_cov_port)
-        throw std::invalid_argument("noise_cov is given both as a matrix and as a port: drop one");
-    if (setup.noise_cov.size() != static_cast<std::size_t>(setup.antennas) * setup.antennas)
-        throw std::invalid_argument("noise_cov has " + std::to_string(setup.noise_cov.size()) +
-                                    " entries: give [antennas][antennas]");
-    validate_noise_cov(setup.noise_cov.data(), setup.antennas);
-}
-
-std::size_t batch_of(const config& setup)
-{
-    // Each call drains a device's pipeline, so it needs more vectors to pay for that.
-    return batch_size(channel_bytes(setup), setup.device ? 4 : setup.options.threads);
-}
 
 class mimo_detector_impl final : public detector_block<mimo_detector>
 {
