@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _kernel
-from ._arguments import modulation_names, numeric
+from ._arguments import numeric
 
 MOST_ITEMS = 2**31 - 1
 NO_SAMPLES = np.empty(0, np.complex64)
@@ -34,22 +34,6 @@ def require_antennas_and_users(antennas: int, users: int) -> tuple[int, int]:
         whole("antennas", antennas, 1, _kernel.MAX_ANTENNAS),
         whole("users", users, 1, _kernel.MAX_REAL_DIMENSIONS),
     )
-
-
-def require_a_core(modulation: str, soft: bool = False) -> None:
-    """The kernel's own refusal would advise a solver that the FPGA blocks do not take."""
-    cores = [solver for solver in _kernel.solvers() if solver.fpga]
-    names = modulation_names(modulation)
-    for name in [names] if isinstance(names, str) else names:
-        if _kernel.bits_per_symbol(name) > 2 and not any(core.qam for core in cores):
-            raise ValueError(
-                f"the FPGA cannot detect modulation '{name}': "
-                "use 'bpsk' or 'qpsk', or a software block with solver 'lowrank'"
-            )
-    if soft and not any(core.soft_output for core in cores):
-        raise ValueError(
-            "the FPGA has no soft output: use the software detector with solver 'lowrank'"
-        )
 
 
 def finite_array(name: str, value: ArrayLike) -> NDArray[np.complex128]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _blocks
 from ._arguments import count, settings
-from ._block_arguments import NO_SAMPLES, finite_array, require_a_core
+from ._block_arguments import NO_SAMPLES, finite_array
 from ._symbols import pilot_matrix
 
 
@@ -105,10 +105,9 @@ class mimo_detector_fpga(_blocks.MimoDetector):
         timeout: float = 2.0,
         noise_cov: ArrayLike | bool | None = None,
     ) -> None:
-        require_a_core(modulation, soft)
         super().__init__(
             *_frame_shape(antennas, users, subcarriers, vectors_per_channel),
-            settings(modulation, solver, iterations, alpha, threads),
+            settings(modulation, solver, iterations, alpha, threads, on_fpga=True),
             frame_tag or "",
             soft,
             1.0,
@@ -172,11 +171,10 @@ class jed_detector_fpga(_blocks.JedDetector):
         fallback: bool = False,
         timeout: float = 2.0,
     ) -> None:
-        require_a_core(modulation)
         super().__init__(
             count("antennas", antennas),
             count("slots", slots),
-            settings(modulation, solver, iterations, alpha, threads),
+            settings(modulation, solver, iterations, alpha, threads, on_fpga=True),
             frame_tag or "",
             pilot,
             (device, fallback, timeout),

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import _kernel
 from ._arguments import settings
-from ._block_arguments import require_a_core, whole
+from ._block_arguments import whole
 from ._symbols import orthogonal_pilots
 
 T = TypeVar("T")
@@ -72,8 +72,7 @@ def pilots_of(users: int, pilots: Any) -> Any:
 
 def on_fpga(modulation: str, solver: str, device: str, timeout: float) -> bool:
     """Check what an FPGA block would, without calling its device."""
-    require_a_core(modulation)
-    _kernel.validate(settings(modulation, solver, None, None, 1), on_fpga=True)
+    settings(modulation, solver, None, None, 1, on_fpga=True)
     if device != "sim" and not device.startswith("udp://"):
         raise ValueError(f"device is {device!r}: give 'sim' or 'udp://host:port'")
     if not 0 < timeout <= 3600:
