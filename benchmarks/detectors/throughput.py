@@ -151,10 +151,11 @@ def peak_mebibytes_after(frames: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solver", default="lowrank")
-    parser.add_argument("--turns", type=int, default=21)
+    parser.add_argument("--turns", type=int, default=11)
     arguments = parser.parse_args()
     solver, turns = arguments.solver, arguments.turns
 
+    gr.logging().set_default_level(gr.log_levels.err)  # The search gives up on some vectors.
     # First, before the recordings below raise the peak.
     short, long = peak_mebibytes_after(5), peak_mebibytes_after(50)
     print(f"{'QPSK, µs a vector or JED block':<48}{'array':>10}{'block':>10}{'speed':>8}")
