@@ -1,15 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+# Configuring depends on what Verilator writes, and so on all that its target links. The models
+# therefore have a library to themselves, which must not link the kernel.
+add_library(taser-rtl-modules STATIC)
+target_link_libraries(taser-rtl-modules PRIVATE Threads::Threads)
 add_executable(taser-rtl-module-tests test_datapath.cc test_streams.cc)
 target_link_libraries(taser-rtl-module-tests PRIVATE
-    gnuradio-taser-kernel Threads::Threads GTest::gtest_main)
+    taser-rtl-modules gnuradio-taser-kernel GTest::gtest_main)
 # Nearly all of the time goes into compiling.
-target_compile_options(taser-rtl-module-tests PRIVATE -w -O0)
+target_compile_options(taser-rtl-modules PUBLIC -w -O0)
 
 file(GLOB rtl CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/fpga/rtl/linear/*.v")
 function(taser_add_module name module)
-    verilate(taser-rtl-module-tests PREFIX V${name} TOP_MODULE taser_${module}
+    verilate(taser-rtl-modules PREFIX V${name} TOP_MODULE taser_${module}
         SOURCES ${rtl} "${PROJECT_SOURCE_DIR}/fpga/rtl/taser_crc16.v" VERILATOR_ARGS ${ARGN})
-    taser_compile_model_as_one(taser-rtl-module-tests V${name})
+    taser_compile_model_as_one(taser-rtl-modules V${name})
 endfunction()
 foreach(module IN ITEMS lane group schedule mover queue loader parser writer)
     taser_add_module(${module} linear_${module})
