@@ -10,6 +10,7 @@ namespace gr::taser::detail
  */
 struct tuning {
     // The relaxation on a richly scattered channel, whose load is its variables per observation.
+    // Steps count for each bit of a level.
     float steps_per_load = 9;
     float momentum_per_spread = 0.8F; //!< The spread is the load's square root.
     // The relaxation on any other.
@@ -18,8 +19,8 @@ struct tuning {
     float patience = 4; //!< Of the tabu search that follows either.
 
     // In units of the noise per real observation, of which 2 make a factor e in likelihood.
-    float least_gap = 2.5F;    //!< What every step from a point must cost to spare it the search,
-    float gap_per_load = 8.5F; //!< and what is added to that.
+    float least_gap = 1;    //!< What every step from a point must cost to spare it the search,
+    float gap_per_load = 10; //!< and what is added to that.
     float path_margin = 22;
     float least_load = 0.7F;
 
@@ -33,8 +34,10 @@ struct tuning {
     float uneven_depths = 4; //!< all but so many.
 
     // The guided search that follows where that one gives up.
-    float guided_sharpness = 3; //!< The least mean of the diagonal, over the noise, that earns it.
+    float guided_sharpness = 2.5F; //!< The least mean of the diagonal, over the noise, that earns it.
     float guessed_noise = 0.7F; //!< As a share of what the best point's residual says.
+    float guided_rounds = 7; //!< Of propagation.
+    float guided_reach = 14; //!< In nats.
 
     // Expectation propagation.
     float realtime_rounds = 3;
@@ -44,7 +47,7 @@ struct tuning {
     float firmest_site = 20;
 
     // Lists of paths, and the soft output of lowrank.
-    float guiding_rounds = 4; //!< Of propagation.
+    float soft_rounds = 4; //!< Of propagation.
     float list_width = 32;
     float list_reach = 10;     //!< In nats.
     float trust_power = 0.5F;  //!< A list's weight is the share that it kept, to this power.

@@ -48,11 +48,8 @@ def detect_broadcast(
     leading = _leading_shape(given)
     channels = _without_repeats(given["H"])
     covariances = _without_repeats(given["noise_cov"]) if "noise_cov" in given else None
-    own = np.broadcast_shapes(
-        (1,) * len(leading),
-        channels.shape[:-2],
-        () if covariances is None else covariances.shape[:-2],
-    )
+    matrices = (channels,) if covariances is None else (channels, covariances)
+    own = _broadcast([(1,) * len(leading), *(each.shape[:-2] for each in matrices)]) or ()
     # With the axes along which H is shared last, each channel's vectors are adjacent.
     order = sorted(range(len(leading)), key=lambda axis: own[axis] != leading[axis])
     count = math.prod(own)
@@ -62,17 +59,15 @@ def detect_broadcast(
         if name not in given:
             return None
         trailing = given[name].shape[given[name].ndim - _TRAILING_AXES[name] :]
-        whole = np.moveaxis(
-            np.broadcast_to(given[name], leading + trailing), order, range(len(order))
-        )
-        return dense(whole, dtype).reshape(grouped + trailing)
+        whole = _spread(given[name], leading + trailing)
+        return dense(_permuted(whole, order), dtype).reshape(grouped + trailing)
 
     index = None
     if covariances is not None:
         places = np.arange(math.prod(covariances.shape[:-2])).reshape(covariances.shape[:-2])
         index = np.broadcast_to(places, own).ravel()
         covariances = dense(covariances, np.complex64)
-    channels = dense(np.broadcast_to(channels, own + (antennas, users)), np.complex64)
+    channels = dense(_spread(channels, own + (antennas, users)), np.complex64)
     results = _kernel.detect(
         channels.reshape(count, antennas, users),
         by_channel("y", np.complex64),
@@ -84,9 +79,11 @@ def detect_broadcast(
         by_channel("prior", np.float32),
     )
 
+    back = sorted(range(len(order)), key=order.__getitem__)
+
     def as_given(result: Array) -> Array:
         result = result.reshape(tuple(leading[axis] for axis in order) + result.shape[1:])
-        return dense(np.moveaxis(result, range(len(order)), order), result.dtype.type)
+        return dense(_permuted(result, back), result.dtype.type)
 
     return as_given(results[0]), as_given(results[1])
 
@@ -101,7 +98,7 @@ def _noise(
         raise ValueError("noise_var and noise_cov are both given: add the white noise to noise_cov")
     if noise_var is not None:
         variance = numeric("noise_var", noise_var, ())
-        if np.iscomplexobj(variance) or np.any(variance < 0):
+        if variance.dtype.kind == "c" or (variance < 0).any():
             raise ValueError("noise_var is negative or complex: give a variance, not a level in dB")
         return {"noise_var": variance}
     if noise_cov is None:
@@ -135,12 +132,32 @@ def _shapes(given: dict[str, Array]) -> str:
 
 def _leading_shape(given: dict[str, Array]) -> tuple[int, ...]:
     shapes = (array.shape[: array.ndim - _TRAILING_AXES[name]] for name, array in given.items())
-    try:
-        return np.broadcast_shapes(*shapes)
-    except ValueError:
+    leading = _broadcast(list(shapes))
+    if leading is None:
         raise ValueError(
             f"{_shapes(given)}: their leading axes must be equal or 1, as in NumPy's broadcasting"
-        ) from None
+        )
+    return leading
+
+
+# NumPy's own versions of the next three take as long as detecting a hundred vectors.
+def _broadcast(shapes: list[tuple[int, ...]]) -> tuple[int, ...] | None:
+    common = [1] * max(map(len, shapes))
+    for shape in shapes:
+        for axis, size in enumerate(shape, -len(shape)):
+            if common[axis] == 1:
+                common[axis] = size
+            elif size not in (1, common[axis]):
+                return None
+    return tuple(common)
+
+
+def _spread(array: Array, shape: tuple[int, ...]) -> Array:
+    return array if array.shape == shape else np.broadcast_to(array, shape)
+
+
+def _permuted(array: Array, order: list[int]) -> Array:
+    return array.transpose([*order, *range(len(order), array.ndim)])
 
 
 def _without_repeats(matrices: Array) -> Array:
@@ -150,5 +167,7 @@ def _without_repeats(matrices: Array) -> Array:
 
 def dense(array: Array, dtype: type) -> Array:
     """Convert here, where too large an array is a MemoryError that names its size."""
+    if array.dtype == dtype and array.flags.c_contiguous:
+        return array
     with np.errstate(over="ignore"):
         return np.asarray(array, dtype, order="C")

@@ -31,15 +31,16 @@ public:
         d_first += low(a) * low(b) + hn::ShiftRight<16>(a) * hn::ShiftRight<16>(b);
 #else
         const hn::Repartition<std::int16_t, int_tag> words;
-        const auto add_to = [&](ints sum) HWY_ATTR {
-            return hn::ReorderWidenMulAccumulate(di, hn::BitCast(words, a), hn::BitCast(words, b),
-                                                 sum, d_second);
-        };
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
         // Left to itself, GCC copies every sum to another register and back in each turn.
-        asm("vpaddd %1, %0, %0" : "+v"(d_first.raw) : "v"(add_to(hn::Zero(di)).raw));
+        ints unused = hn::Zero(di);
+        const auto product = hn::ReorderWidenMulAccumulate(di, hn::BitCast(words, a), hn::BitCast(words, b), unused, unused).raw;
+        auto sum = d_first.raw;
+        asm("vpaddd %1, %0, %0" : "+v"(sum) : "v"(product));
+        d_first = ints{sum};
 #else
-        d_first = add_to(d_first);
+        d_first = hn::ReorderWidenMulAccumulate(di, hn::BitCast(words, a), hn::BitCast(words, b),
+                                                d_first, d_second);
 #endif
 #endif
     }

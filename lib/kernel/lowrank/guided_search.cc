@@ -12,9 +12,9 @@ float guided_search::find(const quadratic_form& form, int width, per_variable& l
     answer out;
     out.sites = sites;
     d_queue.add(form, out);
-    d_propagation.run(d_queue, static_cast<int>(tuned.guiding_rounds));
+    d_propagation.run(d_queue, static_cast<int>(tuned.guided_rounds));
     d_tree.build_guided(form, sites);
-    d_list.run(form, d_tree, width, tuned.list_reach);
+    d_list.run(form, d_tree, width, tuned.guided_reach);
     if (d_list.paths == 0)
         return 0;
     d_list.trace_best(form, d_tree, levels);

@@ -13,13 +13,15 @@ namespace gr::taser::detail
 const relaxation_pass& ml_search::prepare(const quadratic_form& form, const channel_study& channel,
                                           int effort, std::optional<float> alpha)
 {
-    float steps = d_tuned.steps;
+    // Finer levels need a closer relaxation.
+    const auto bits = static_cast<float>(bits_for(form.levels));
+    float steps = d_tuned.steps * bits;
     d_first_pass.momentum = d_tuned.momentum;
     if (channel.richly_scattered) {
         // The Marchenko-Pastur law gives the spectrum, which is narrower the lighter the load.
         const float spread = std::sqrt(channel.load);
         d_norm = (1 + spread) * (1 + spread);
-        steps = std::ceil(1 + d_tuned.steps_per_load * channel.load);
+        steps = std::ceil(1 + d_tuned.steps_per_load * bits * channel.load);
         d_first_pass.momentum = d_tuned.momentum_per_spread * spread;
     } else if (d_generation != form.generation) {
         // A few Lanczos steps can miss the top of the spectrum, and the relaxation then diverges.

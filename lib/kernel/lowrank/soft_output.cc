@@ -127,7 +127,7 @@ void soft_output::add(const quadratic_form& form, int effort, const answer& out)
 
 void soft_output::finish()
 {
-    d_propagation.run(d_queue, static_cast<int>(d_tuned.guiding_rounds));
+    d_propagation.run(d_queue, static_cast<int>(d_tuned.soft_rounds));
     for (std::size_t index = 0; index < d_rules.size(); ++index) {
         const form_queue::entry& entry = d_queue.entries()[index];
         if (needs_list(entry.form, d_rules[index], entry.out))
