@@ -31,8 +31,9 @@ struct constant {
 constexpr std::array constants{
     VARY(steps_per_load, first_look, 2, 25),
     VARY(momentum_per_spread, first_look, 0, 0.95),
-    VARY(least_gap, first_look, 0, 8),
-    VARY(gap_per_load, first_look, 3, 17),
+    VARY(least_gap, first_look, 0, 16),
+    VARY(gap_per_load, first_look, 8, 40),
+    VARY(shortfall, first_look, 0.3, 3),
     VARY(steps, search, 3, 48),
     VARY(momentum, search, 0, 0.9),
     VARY(patience, search, 0, 32),

@@ -19,8 +19,9 @@ struct tuning {
     float patience = 4; //!< Of the tabu search that follows either.
 
     // In units of the noise per real observation, of which 2 make a factor e in likelihood.
-    float least_gap = 1;    //!< What every step from a point must cost to spare it the search,
-    float gap_per_load = 10; //!< and what is added to that.
+    float least_gap = 2;     //!< See doubt_limits,
+    float gap_per_load = 20; //!< as for the next.
+    float shortfall = 1.1F;
     float path_margin = 22;
     float least_load = 0.7F;
 
@@ -34,10 +35,11 @@ struct tuning {
     float uneven_depths = 4; //!< all but so many.
 
     // The guided search that follows where that one gives up.
-    float guided_sharpness = 2.5F; //!< The least mean of the diagonal, over the noise, that earns it.
+    float guided_sharpness =
+        2.5F;                   //!< The least mean of the diagonal, over the noise, that earns it.
     float guessed_noise = 0.7F; //!< As a share of what the best point's residual says.
-    float guided_rounds = 7; //!< Of propagation.
-    float guided_reach = 14; //!< In nats.
+    float guided_rounds = 7;    //!< Of propagation.
+    float guided_reach = 14;    //!< In nats.
 
     // Expectation propagation.
     float realtime_rounds = 3;

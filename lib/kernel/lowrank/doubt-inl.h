@@ -7,6 +7,7 @@
 #define TASER_DOUBT_INL_H
 #endif
 
+#include "kernel/lowrank/doubt.h"
 #include "kernel/support/simd-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -34,21 +35,28 @@ HWY_INLINE float cost_at(const quadratic_form& form, const float* levels, const 
 }
 
 HWY_INLINE bool stands_out_at(const quadratic_form& form, const float* levels,
-                              const float* gradients, const float* relaxed, float gap)
+                              const float* gradients, const float* relaxed,
+                              const doubt_limits& limits, float noise)
 {
-    // At 1 the rounding is a tie. With two levels the gap alone tells as much.
+    // At 1 the rounding is a tie. With two levels the prices alone tell as much.
     const float farthest = form.levels == 2 ? 2 : 0.97F;
+    constexpr float nearly_free = 0.875F;
+    // A price is a quarter of what its step costs.
+    const floats per_gap = splat(4 / (limits.gap * noise));
     auto doubtful = hn::FirstN(df, 0);
+    floats shortfalls = hn::Zero(df);
     for (int i = 0; i < form.stride; i += lanes) {
         const floats level = load(levels + i);
         const floats gradient = load(gradients + i);
         const floats price = hn::MulAdd(cheapest_direction(load(form.tops + i), level, gradient),
                                         gradient, load(form.diagonal + i));
+        const floats shortfall = hn::IfThenElseZero(
+            in_use(form, i), hn::Max(hn::NegMulAdd(price, per_gap, splat(1)), hn::Zero(df)));
         const auto far = hn::Gt(hn::Abs(load(relaxed + i) - level), splat(farthest));
-        doubtful =
-            hn::Or(doubtful, hn::And(in_use(form, i), hn::Or(far, hn::Lt(price, splat(gap / 4)))));
+        doubtful = hn::Or(doubtful, hn::Or(far, hn::Gt(shortfall, splat(nearly_free))));
+        shortfalls += shortfall;
     }
-    return hn::AllFalse(df, doubtful);
+    return hn::AllFalse(df, doubtful) && sum_of(shortfalls) <= limits.shortfall;
 }
 
 } // namespace gr::taser::detail::HWY_NAMESPACE

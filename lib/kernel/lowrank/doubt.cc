@@ -14,9 +14,10 @@ namespace gr::taser::detail::HWY_NAMESPACE
 {
 
 bool stands_out(const quadratic_form& form, const candidate& point, const per_variable& relaxed,
-                float gap)
+                const doubt_limits& limits, float noise)
 {
-    return stands_out_at(form, point.levels.data(), point.gradient.data(), relaxed.data(), gap);
+    return stands_out_at(form, point.levels.data(), point.gradient.data(), relaxed.data(), limits,
+                         noise);
 }
 
 } // namespace gr::taser::detail::HWY_NAMESPACE
@@ -39,9 +40,9 @@ float rival_odds(const quadratic_form& form, const candidate& point, float noise
 }
 
 bool stands_out(const quadratic_form& form, const candidate& point, const per_variable& relaxed,
-                float gap)
+                const doubt_limits& limits, float noise)
 {
-    return HWY_DYNAMIC_DISPATCH(stands_out)(form, point, relaxed, gap);
+    return HWY_DYNAMIC_DISPATCH(stands_out)(form, point, relaxed, limits, noise);
 }
 
 } // namespace gr::taser::detail

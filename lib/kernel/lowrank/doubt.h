@@ -22,8 +22,14 @@ inline float noise_from(const quadratic_form& form, float cost)
 //! The summed odds against \p point of those one step away, at the likelihood exp(-form / noise).
 float rival_odds(const quadratic_form& form, const candidate& point, float noise);
 
-//! Whether \p point lies near \p relaxed, and every step from it costs \p gap or more.
+//! A wrong point shows itself by several cheap steps, where a right one seldom has more than one.
+struct doubt_limits {
+    float gap;       //!< In units of the noise. A cheaper step falls short by a share of it,
+    float shortfall; //!< and those shares may add up to this.
+};
+
+//! Whether \p point lies near \p relaxed, and the steps from it are dear enough.
 bool stands_out(const quadratic_form& form, const candidate& point, const per_variable& relaxed,
-                float gap);
+                const doubt_limits& limits, float noise);
 
 } // namespace gr::taser::detail

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/lowrank/first_look.h"
 
-#include "kernel/lowrank/doubt.h"
-
 #include <cstring>
 #include <utility>
 
@@ -34,7 +32,9 @@ public:
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
         // Left to itself, GCC copies every sum to another register and back in each turn.
         ints unused = hn::Zero(di);
-        const auto product = hn::ReorderWidenMulAccumulate(di, hn::BitCast(words, a), hn::BitCast(words, b), unused, unused).raw;
+        const auto product = hn::ReorderWidenMulAccumulate(di, hn::BitCast(words, a),
+                                                           hn::BitCast(words, b), unused, unused)
+                                 .raw;
         auto sum = d_first.raw;
         asm("vpaddd %1, %0, %0" : "+v"(sum) : "v"(product));
         d_first = ints{sum};
@@ -54,7 +54,10 @@ public:
 #endif
     }
 
-    HWY_INLINE void clear() { d_first = d_second = hn::Zero(di); }
+    HWY_INLINE void clear()
+    {
+        d_first = d_second = hn::Zero(di);
+    }
 
 private:
     ints d_first;
@@ -71,9 +74,8 @@ HWY_INLINE void quantise_gram(const channel_study& channel, first_look& look)
     for (int i = 0; i < form.stride; i += lanes) {
         const floats scale = load(channel.inverse_scale.data() + i) * range;
         store(hn::IfThenElseZero(in_use(form, i), splat(1) / scale), &look.column_scale[i]);
-        const auto entries = [&](int k) HWY_ATTR {
-            return round_small(load(form.row(k) + i) * scale);
-        };
+        const auto entries = [&](int k)
+                                 HWY_ATTR { return round_small(load(form.row(k) + i) * scale); };
         std::int32_t* to = &look.pairs[i];
         for (int k = 0; k < form.variables; k += 2, to += form.stride) {
             const ints high = k + 1 < form.variables ? entries(k + 1) : hn::Zero(di);
@@ -195,8 +197,8 @@ private:
     std::int16_t* d_to;
 };
 
-void take_first_look(const channel_study& channel, const relaxation_pass& pass, float clear_gap,
-                     first_look& look)
+void take_first_look(const channel_study& channel, const relaxation_pass& pass,
+                     const doubt_limits& limits, first_look& look)
 {
     if (std::exchange(look.generation, look.shape.generation) != look.shape.generation)
         quantise_gram(channel, look);
@@ -224,7 +226,7 @@ void take_first_look(const channel_study& channel, const relaxation_pass& pass, 
         evaluate_at(form, levels, gradient.data());
         const float noise = noise_from(form, cost_at(form, levels, gradient.data()));
         look.in_doubt[index] =
-            !stands_out_at(form, levels, gradient.data(), look.relaxed(index), clear_gap * noise);
+            !stands_out_at(form, levels, gradient.data(), look.relaxed(index), limits, noise);
     }
 }
 
@@ -263,9 +265,10 @@ void first_look::add(const quadratic_form& form, const answer& out)
     HWY_DYNAMIC_DISPATCH(copy_row)(form.linear, form.stride, &linear[count++ * form.stride]);
 }
 
-void first_look::run(const channel_study& channel, const relaxation_pass& pass, float clear_gap)
+void first_look::run(const channel_study& channel, const relaxation_pass& pass,
+                     const doubt_limits& limits)
 {
-    HWY_DYNAMIC_DISPATCH(take_first_look)(channel, pass, clear_gap, *this);
+    HWY_DYNAMIC_DISPATCH(take_first_look)(channel, pass, limits, *this);
 }
 
 quadratic_form first_look::form_of(int index) const

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/lowrank/channel_study.h"
+#include "kernel/lowrank/doubt.h"
 #include "kernel/lowrank/relaxation.h"
 #include "kernel/solver.h"
 
@@ -23,7 +24,7 @@ struct first_look {
     //! All forms have one gram, which must last until run(). \p count must be below capacity.
     void add(const quadratic_form& form, const answer& out);
     //! Writes the levels of every form, and says which of them are in doubt.
-    void run(const channel_study& channel, const relaxation_pass& pass, float clear_gap);
+    void run(const channel_study& channel, const relaxation_pass& pass, const doubt_limits& limits);
 
     //! After run(): one of the forms, and its relaxed point.
     quadratic_form form_of(int index) const;
@@ -34,7 +35,7 @@ struct first_look {
     std::array<float, capacity> corners;
     std::array<answer, capacity> answers;
     std::array<bool, capacity> in_doubt;
-    buffer<float> linear;    //!< [form][stride], as are the next three
+    buffer<float> linear; //!< [form][stride], as are the next three
     buffer<float> rows;
     buffer<float> previous;
     buffer<std::int16_t> rounded[2]; //!< The rows of the last step and of the next.

@@ -44,7 +44,7 @@ public:
         if (d_look.count == 0)
             return;
         const relaxation_pass& pass = d_search.prepare(d_look.shape, d_channel, d_effort, d_alpha);
-        d_look.run(d_channel, pass, d_search.clear_gap());
+        d_look.run(d_channel, pass, d_search.limits());
         for (int index = 0; index < d_look.count; ++index)
             if (d_look.in_doubt[index])
                 d_search.run(d_look.form_of(index), d_channel, d_look.relaxed(index),

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/lowrank/ml_search.h"
 
-#include "kernel/lowrank/doubt.h"
 #include "kernel/problem/spectral_norm.h"
 
 #include <cmath>
@@ -35,7 +34,8 @@ const relaxation_pass& ml_search::prepare(const quadratic_form& form, const chan
     d_generation = form.generation;
     d_effort = effort;
     // The heavier the load, the likelier is a better point that lies several steps away.
-    d_clear_gap =
+    d_limits.shortfall = d_tuned.shortfall;
+    d_limits.gap =
         d_tuned.least_gap +
         d_tuned.gap_per_load * (form.levels == 2 ? channel.load : std::min(1.0F, 2 * channel.load));
     d_first_pass.steps = std::min(effort, static_cast<int>(steps));
@@ -112,13 +112,14 @@ int ml_search::widest_beam() const
 bool ml_search::descend(const quadratic_form& form, int width)
 {
     const float cost = cost_of(form, d_best);
+    // Finer levels give each path more rivals that the look-ahead can wrongly prefer.
+    const float margin = d_tuned.path_margin + 2 * static_cast<float>(bits_for(form.levels) - 1);
     beam_limits limits;
     limits.width = width;
     limits.ceiling = 0.9999F * d_tree.centre_cost; // The centre is no news.
     limits.slope = d_tuned.even_share * d_tree.centre_cost / static_cast<float>(form.variables);
     limits.free_depths = static_cast<int>(d_tuned.uneven_depths);
-    limits.margin =
-        form.task == task_kind::mimo ? d_tuned.path_margin * noise_from(form, cost) : INFINITY;
+    limits.margin = form.task == task_kind::mimo ? margin * noise_from(form, cost) : INFINITY;
     d_beam.reserve(d_variables, widest_beam());
     d_beam.run(d_tree, limits);
     d_gave_up = d_beam.crowded;
@@ -204,7 +205,7 @@ void ml_search::run(const quadratic_form& form, const channel_study& channel, co
     if (form.task == task_kind::jed)
         try_turns(form);
     if (!channel.richly_scattered ||
-        !stands_out(form, d_best, d_relaxation.row, d_clear_gap * noise_estimate(form))) {
+        !stands_out(form, d_best, d_relaxation.row, d_limits, noise_estimate(form))) {
         if (!d_guided)
             d_guided.emplace(d_variables, d_tuned);
         d_guided->reserve(d_effort);

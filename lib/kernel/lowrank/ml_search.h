@@ -3,6 +3,7 @@
 
 #include "kernel/lowrank/beam_search.h"
 #include "kernel/lowrank/channel_study.h"
+#include "kernel/lowrank/doubt.h"
 #include "kernel/lowrank/guided_search.h"
 #include "kernel/lowrank/relaxation.h"
 
@@ -25,8 +26,8 @@ public:
     const relaxation_pass& prepare(const quadratic_form& form, const channel_study& channel,
                                    int effort, std::optional<float> alpha);
 
-    //! After prepare(): a point needs no search if every step costs this many times the noise.
-    float clear_gap() const { return d_clear_gap; }
+    //! After prepare(): within which a point needs no search.
+    const doubt_limits& limits() const { return d_limits; }
 
     //! \p relaxed is the result of that relaxation, or null if it is still to be done.
     void run(const quadratic_form& form, const channel_study& channel, const float* relaxed,
@@ -48,7 +49,7 @@ private:
     relaxation_pass d_first_pass{};
     std::uint64_t d_generation = 0; //!< Of the gram whose norm is known.
     float d_norm = 0;
-    float d_clear_gap = 0;
+    doubt_limits d_limits{};
     relaxation d_relaxation;
     candidate d_best;
     candidate d_rival;

@@ -216,32 +216,41 @@ float correlate(const folded_channel& channel, int axes, float scale, const samp
                 float* out)
 {
     const auto* parts = reinterpret_cast<const float*>(y);
+    const int count = 2 * channel.antennas;
+    // Vectors usually follow each other, so a later one can arrive while the multipliers work.
+    const float* ahead = parts + 2 * count;
+    // An extreme y is first scaled by a power of two, which changes no rounding.
     HWY_ALIGN float scaled[2 * max_antennas];
-    floats energies = hn::Zero(df);
-    int i = 0;
-    for (; i + lanes <= 2 * channel.antennas; i += lanes) {
-        const floats value = hn::LoadU(df, parts + i) * splat(factor);
-        energies = hn::MulAdd(value, value, energies);
-        store(value, scaled + i);
-    }
-    float energy = sum_of(energies);
-    for (; i < 2 * channel.antennas; ++i) {
-        scaled[i] = parts[i] * factor;
-        energy += scaled[i] * scaled[i];
+    if (!(std::abs(factor) > 1e-8F && std::abs(factor) < 1e8F)) {
+        int exponent = 0;
+        factor = 2 * std::frexp(factor, &exponent);
+        const float power = std::ldexp(1.0F, exponent - 1);
+        std::transform(parts, parts + count, scaled, [power](float part) { return part * power; });
+        parts = scaled;
     }
 
     const int stride = round_up(channel.users * axes, max_lanes);
-    for (i = std::max(0, stride - max_lanes); i < stride; i += lanes)
+    for (int i = std::max(0, stride - max_lanes); i < stride; i += lanes)
         store(hn::Zero(df), out + i);
-    // Vectors usually follow each other, so a later one can arrive while the multipliers work.
-    const float* ahead = parts + 6 * channel.antennas;
     // From the right, so that the imaginary parts overwrite the zeros that end the real ones.
-    for (i = round_up(channel.users, lanes); (i -= lanes) >= 0;) {
+    for (int i = round_up(channel.users, lanes); (i -= lanes) >= 0;) {
         if (channel.users - i > pairs::count && lanes > 1)
-            correlate_users<2>(channel, i, axes, scale, scaled, ahead, out);
+            correlate_users<2>(channel, i, axes, scale * factor, parts, ahead, out);
         else
-            correlate_users<1>(channel, i, axes, scale, scaled, ahead, out);
+            correlate_users<1>(channel, i, axes, scale * factor, parts, ahead, out);
     }
+
+    floats energies[2] = {hn::Zero(df), hn::Zero(df)};
+    int i = 0;
+    for (; i + lanes <= count; i += lanes) {
+        const floats value = hn::LoadU(df, parts + i) * splat(factor);
+        const floats sum = hn::MulAdd(value, value, energies[0]);
+        energies[0] = energies[1];
+        energies[1] = sum;
+    }
+    float energy = sum_of(energies[0] + energies[1]);
+    for (; i < count; ++i)
+        energy += (parts[i] * factor) * (parts[i] * factor);
     return energy;
 }
 
