@@ -65,7 +65,8 @@ def detect(  # type: ignore[misc]
         noise_cov: ``E[n n^H]`` of coloured noise in place of ``noise_var``, shape
             (..., antennas, antennas). Its leading axes broadcast like those of ``H``.
         return_gave_up: Also return, shape (...), where the search of "lowrank" ran out of width,
-            so that a better vector may exist.
+            so that a better vector may exist, or "fixed-lowrank" met a user too weak for its
+            integers.
 
     Returns:
         Constellation points, shape (..., users).
