@@ -125,7 +125,7 @@ documentation: |-
   Fixed-point search (fixed-lowrank) is the FPGA's linear array. Iterations is its effort.
 
   Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
-  It is stable between 0 and 2. Leave it at 0, which chooses one.
+  The limit is below 2. Leave it at 0, which chooses a stable one.
 
   Frame tag key: a tag on the first slot of a block. It realigns the block after lost samples.
 

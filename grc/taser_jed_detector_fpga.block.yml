@@ -128,11 +128,12 @@ documentation: |-
   Iterations is its number of steps. The linear array is this project's own relaxation and search,
   and Iterations is its effort. The device must hold the core that is chosen here.
 
-  N is the size that the core was built with: the real unknowns that it holds, and one more.
-  It must be at least Slots for BPSK, and 2 x Slots - 1 for QPSK.
+  A core is built for a size, which the block checks when it starts. The triangle's size is N, its
+  number of rows: it takes N - 1 data slots with BPSK. The linear array takes as many as it has lanes.
+  With QPSK each takes half as many.
 
   Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
-  It is stable between 0 and 2. Leave it at 0, which chooses one.
+  The limit is below 2. Leave it at 0, which chooses a stable one.
 
   y: one received vector an item. A block is Slots items through one channel, the pilot first.
   s: the data symbols of each block, as sent. NaN or Inf in a block gives zeros.

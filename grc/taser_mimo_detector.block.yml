@@ -226,7 +226,7 @@ documentation: |-
   These last three take BPSK and QPSK only.
 
   Alpha: the gradient step's size, as a multiple of 1 / the norm of the preconditioned matrix.
-  It is stable between 0 and 2. Leave it at 0, which chooses one.
+  The limit is below 2. Leave it at 0, which chooses a stable one.
 
   Frame tag key: a tag on the first vector of a frame. It realigns the block after lost samples.
 
