@@ -2,6 +2,13 @@
 cmake_minimum_required(VERSION 3.22)
 project(gr-taser VERSION 0.2.0 LANGUAGES CXX)
 
+# Newer CMakes warn about these: fetched archives' dates, VERILATOR_ROOT, and GNU Radio's Boost.
+foreach(policy CMP0135 CMP0144 CMP0167)
+    if(POLICY ${policy})
+        cmake_policy(SET ${policy} NEW)
+    endif()
+endforeach()
+
 option(TASER_KERNEL_ONLY "Build the C++ kernel alone, without GNU Radio or Python" OFF)
 option(TASER_FPGA_SIM "Build the simulated FPGA device when Verilator is found" ON)
 option(TASER_BUILD_TESTS "Build the C++ tests" OFF)

@@ -14,9 +14,6 @@ endif()
 function(taser_build_highway version sha256)
     message(STATUS "Highway ${version} or later is not installed, so it is fetched and built in. "
         "Without a network, pass -DFETCHCONTENT_SOURCE_DIR_HIGHWAY=<a folder with its source>.")
-    if(POLICY CMP0135)
-        cmake_policy(SET CMP0135 NEW)
-    endif()
     include(FetchContent)
     FetchContent_Declare(highway
         URL "https://github.com/google/highway/archive/refs/tags/${version}.tar.gz"
