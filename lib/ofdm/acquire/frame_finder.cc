@@ -46,6 +46,15 @@ float frame_finder::edge_evidence(extent data) const
     return d_window.freedom() * rise * (1 / low - 1 / high) / 2;
 }
 
+//! The part of a slot's energy that is not training.
+float frame_finder::unexplained(extent place) const
+{
+    const auto [energy, repeated] = d_window.at(place);
+    // Two users whose offsets differ match better than they repeat.
+    const float matched = 0.8F * std::min(1.0F, d_window.contrast(place)) * energy;
+    return std::max(energy - std::max(repeated, matched), 1e-3F * energy);
+}
+
 // All slots look alike and a user may be silent, so what fixes the alignment is the step in the
 // energy that does not repeat: it is noise throughout the slots, and every user's data after them.
 std::optional<frame_finder::candidate> frame_finder::judge(extent start)
@@ -73,33 +82,37 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
     const float prefix_weight = d_format.slots() < d_format.users ? prefix_share * prefix_share : 0;
     float noise = 0;
     float strongest = 0;
+    float quietest = INFINITY;
     for (extent n = start; n < data; n += length) {
         const auto [own, repeated] = d_window.at(n);
         const float contrast = std::clamp(d_window.contrast(n), 0.0F, 1.0F);
-        // Two users whose offsets differ match better than they repeat.
-        const float training = std::max(repeated, 0.8F * contrast * own);
-        noise += own / energy * std::max(own - training, 1e-3F * own);
+        noise += own / energy * unexplained(n);
         strongest = std::max(strongest, contrast * own);
+        quietest = std::min(quietest, own);
         found.repeated += repeated / energy;
         found.weakest = std::min(found.weakest, contrast);
         const float earlier = std::max(0.0F, d_window.contrast(n - d_format.fft_size / 2));
         found.score +=
             (contrast * contrast + prefix_weight * earlier * earlier) / (2 * white * white);
     }
+    // Where a silence ends, noise matches a little. But it does not repeat, nor fill every slot.
+    if (found.contrast < 0.35F && (found.repeated < found.contrast / 3 || noise > 10 * quietest))
+        return {};
     // A harmonic mean, so that a single slot without data counts heavily.
     float count = 0;
     float inverses = 0;
     for (extent n = data; n < data + d_data_slots * length; n += length) {
         if (n > data && n + length > d_window.valid())
             break;
-        const auto [own, repeated] = d_window.at(n);
-        inverses += 1 / std::max(own - repeated, 1e-3F * own);
+        inverses += 1 / unexplained(n);
         ++count;
     }
     const float after = count / inverses;
     if (after - noise < 0.15F * strongest)
         return {};
-    const float step = std::log(after / noise);
+    // A pair's slot may repeat badly, and must not be left out for the sake of a larger step.
+    const bool paired = d_format.slots() < d_format.users;
+    const float step = std::log(paired ? 1.25F * after / (noise + after / 4) : after / noise);
     const auto slots = float(d_format.slots());
     const auto most = float(d_data_slots);
     const float step_score =
@@ -111,7 +124,7 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
             return {};
     }
     found.score += step_score;
-    if (d_format.slots() < d_format.users)
+    if (paired)
         found.score += edge_evidence(data);
     return found;
 }
@@ -126,10 +139,10 @@ std::optional<frame_finder::candidate> frame_finder::scan(double offset, extent 
     extent end = lead() + starts;
     for (extent start = lead(); start < std::min(end, last); start += step_for(d_format)) {
         const std::optional<candidate> found = judge(start);
-        if (found && !best)
-            end = ahead > 0 ? start + ahead : end;
-        if (found && (!best || found->score > best->score))
+        if (found && (!best || found->score > best->score)) {
             best = found;
+            end = ahead > 0 ? start + ahead : end;
+        }
     }
     note_training(best ? best->start + d_format.training_length() : d_window.places());
     if (best) {
@@ -206,6 +219,17 @@ extent frame_finder::centre_paths(extent start) const
     return start + best;
 }
 
+//! Of two frames the first, and of two readings of one frame the better.
+bool frame_finder::comes_before(const candidate& one, const candidate& other) const
+{
+    const extent distance = std::abs(one.start - other.start);
+    if (distance < look_ahead())
+        return one.score > other.score;
+    if (distance < d_format.frame_length() - 2 * d_format.prefix)
+        return one.contrast > other.contrast;
+    return one.start < other.start;
+}
+
 frame_finder::result frame_finder::confirm(const streams& samples, double expected_offset)
 {
     d_training.reset();
@@ -222,8 +246,7 @@ frame_finder::result frame_finder::search(const streams& samples, extent valid, 
     std::optional<candidate> best;
     const auto try_offset = [&](double offset) {
         const std::optional<candidate> found = scan(offset, starts, look_ahead());
-        if (found && (!best || found->start < best->start - look_ahead() ||
-                      (found->start < best->start + look_ahead() && found->score > best->score)))
+        if (found && (!best || comes_before(*found, *best)))
             best = found;
         return found;
     };
@@ -240,7 +263,8 @@ frame_finder::result frame_finder::search(const streams& samples, extent valid, 
     try_offsets();
     if (!(best && best->contrast > 0.6F) && d_window.whiten())
         try_offsets();
-    if (!best)
+    // A later start may have had too little to compete with, and is left to the next search.
+    if (!best || best->start >= lead() + starts + d_format.prefix)
         return {{}, 0, d_training};
     return {best->start, best->offset, d_training};
 }

@@ -47,9 +47,11 @@ private:
 
     extent look_ahead() const { return d_format.training_length() + d_format.fft_size; }
     extent span(extent starts) const;
+    float unexplained(extent place) const;
     float edge_evidence(extent data) const;
     std::optional<candidate> judge(extent start);
     std::optional<candidate> scan(double offset, extent starts, extent ahead);
+    bool comes_before(const candidate& one, const candidate& other) const;
     void note_training(extent end);
     bool anything_repeats(extent starts) const;
     extent centre_paths(extent start) const;

@@ -34,6 +34,7 @@ void frame_stream::restart(std::int64_t position)
     d_origin = position - d_end;
     d_closed = d_paused = d_at_frame = d_after_frame = false;
     d_missing.reset();
+    d_training.reset();
     for (extent b = 0; b < d_format.antennas; ++b)
         std::fill_n(d_buffers.row(b), d_end, sample(NAN));
 }
@@ -104,6 +105,17 @@ void frame_stream::count_frame(std::int64_t start)
     ++d_counts.frames;
 }
 
+//! Of the training that was last seen, in the samples up to \p end.
+void frame_stream::take_census(frame_sink& sink, extent end)
+{
+    if (!d_training)
+        return;
+    const extent from = std::max<extent>(0, d_cursor - d_history);
+    const extent place = *std::exchange(d_training, std::nullopt) - d_origin - from;
+    if (const auto slots = count_slots(d_format, view(from), std::min(d_end, end) - from, place))
+        sink.take_slot_count(*slots);
+}
+
 //! Runs one search and moves the cursor, or fails for lack of samples.
 bool frame_stream::find(frame_sink& sink)
 {
@@ -129,14 +141,11 @@ bool frame_stream::find(frame_sink& sink)
         d_paused = true;
     }
 
-    if (found.training) {
-        const extent from = std::max<extent>(0, d_cursor - d_history);
-        const extent end = std::min(d_end, first + d_finder.window());
-        const extent place = first + *found.training - from;
-        if (const auto slots = count_slots(d_format, view(from), end - from, place))
-            sink.take_slot_count(*slots);
-    }
     d_at_frame = found.start.has_value();
+    if (found.training)
+        d_training = d_origin + first + *found.training;
+    if (!d_at_frame)
+        take_census(sink, first + d_finder.window());
     d_found_offset = found.offset;
     d_cursor = std::min(d_end, d_at_frame ? first + *found.start : d_cursor + d_finder.hop());
     return true;
@@ -154,6 +163,7 @@ bool frame_stream::deliver(frame_sink& sink)
     const bool has_data = available >= d_format.training_length() + d_format.symbol_length();
     if (!has_head || !has_tail)
         count_cut_frame();
+    take_census(sink, d_cursor + length);
 
     std::optional<double> offset;
     extent taken = length - 2 * d_format.prefix;

@@ -65,6 +65,7 @@ public:
 
 private:
     streams view(extent first) const;
+    void take_census(frame_sink& sink, extent end);
     bool find(frame_sink& sink);
     bool deliver(frame_sink& sink);
     void count_frame(std::int64_t start);
@@ -85,6 +86,7 @@ private:
     bool d_paused = false;
     bool d_closed = false;
     std::optional<std::int64_t> d_missing;
+    std::optional<std::int64_t> d_training; //!< The position of a slot that is still to be counted.
     double d_found_offset = 0;
     double d_last_offset = 0;
 

@@ -40,7 +40,7 @@ std::optional<extent> count_slots(const layout& format, const streams& samples, 
                                   extent place)
 {
     const extent length = format.slot_length();
-    if (place + length > count)
+    if (place < 0 || place + length > count)
         return {};
     const float reference = content_of(format, samples, place).energy;
     const auto is_data = [&](content slot) {
