@@ -57,6 +57,11 @@ def gaussian(rng: np.random.Generator, *shape: int) -> Array:
     return parts.view(np.complex64)[..., 0]
 
 
+def modulator(frame: ofdm.FrameFormat, user: int) -> _payload.Modulator:
+    """At unit power."""
+    return _payload.Modulator(_transmitter.waveform(frame, user, 1))
+
+
 def _turning(turns: Any, count: int) -> Array:
     angles = (2 * np.pi * (np.multiply.outer(turns, np.arange(count)) % 1)).astype(np.float32)
     return np.asarray(np.cos(angles) + 1j * np.sin(angles))
@@ -131,10 +136,10 @@ def capture(
     payloads: list[list[bytes]] = [[] for _ in range(frame.users)]
     for user in sorted(set(range(frame.users)) - set(air.silent)):
         level = 10 ** (air.loud_db / 20) if user == 0 else 1
-        modulator = _payload.Modulator(_transmitter.waveform(frame, user, 1))
+        radio = modulator(frame, user)
         for index, start in enumerate(starts):
             payloads[user].append(rng.bytes(frame.user_payload_bytes(user)))
-            sent = modulator.modulate(payloads[user][-1])[frame.idle :]
+            sent = radio.modulate(payloads[user][-1])[frame.idle :]
             arrived, channel = _arrive(frame, sent, antennas, air, rng)
             samples[:, start : start + arrived.shape[1]] += (
                 level * arrived[:, : samples.shape[1] - start]
