@@ -120,7 +120,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_result(undisturbed):
         ("--detectors faulty.py:detect", "faulty.py, line 3, in detect"),
         ("--detectors broken.py:detect", "broken.py, line 2"),
         ("--soft --jed", "no soft output"),
-        ("--code 7/8", "one of 1/2, 2/3, 3/4"),
+        ("--code 3/4 --block-symbols 8", "no room for data"),
         ("--block-symbols 100", "needs --code"),
         ("--detectors absent.py:detect", "cannot load absent.py"),
         ("--detectors mine.py:other", "no function other"),
@@ -154,7 +154,7 @@ def run_as_json(capsys, *arguments):
 def test_a_coded_study_of_mixed_users_under_interference_as_people_type_it(capsys):
     system = "--antennas 12 --users 3 --modulation QPSK 16-QAM 256QAM --interference 20dB".split()
     detectors = "--detectors lowrank realtime LMMSE ep ep:soft=no ep:whiten=no".split()
-    study = "--snr 19dB --code 1/2 --errors 0 --max-vectors 0.4k".split()
+    study = "--snr 19dB --code 0.5 --errors 0 --max-vectors 0.4k".split()
     report, points, _ = run_as_json(capsys, *system, *detectors, *study)
     assert report["version"] == 2
     assert all(point["blocks"] == 6 and point["bits"] == 480 * 14 for point in points.values())
@@ -178,8 +178,8 @@ def test_json_is_alone_on_stdout_and_misleading_llrs_get_a_warning(capsys):
 def test_a_detector_joins_a_finished_sweep_and_an_edited_one_is_refused(capsys):
     Path("edited.py").write_text("SIGN = +1\ndef detect(batch):\n    return SIGN * batch.sent\n")
     first = run_as_json(capsys, *SMALL, "--detectors", "edited.py:detect")[1]
-    both = run_as_json(capsys, *SMALL, "--detectors", "fixed")[1]
-    assert both == first | {"fixed": both["fixed"]}
+    both = run_as_json(capsys, *SMALL, "--detectors", "fixed-lowrank")[1]
+    assert both == first | {"fixed-lowrank": both["fixed-lowrank"]}
     Path("edited.py").write_text(Path("edited.py").read_text().replace("+1", "-1"))
     assert main([*SMALL, "--detectors", "edited.py:detect"]) == 1
     assert "has changed (SIGN)" in only_line(capsys)

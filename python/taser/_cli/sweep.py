@@ -50,12 +50,19 @@ def _cap(text: str) -> tuple[str, int]:
     return name, whole_number(1)(count)
 
 
+def _code(text: str) -> str | None:
+    # This loads GNU Radio's runtime, which an uncoded study does without.
+    from .frame_options import code_rate
+
+    return None if code_rate(text) == "none" else code_rate(text)
+
+
 def _parser() -> Parser:
     parser = Parser(usage="%(prog)s [options]", description=_DESCRIPTION, epilog=_EPILOG)
     add = parser.add_argument_group("sweep").add_argument
     add("--detectors", nargs="+", metavar="NAME", help="NAME[:OPTION=VALUE] or FILE.py:FUNCTION")
     add("--soft", action="store_true", help="take LLRs, and give their mutual information")
-    add("--code", metavar="RATE", help="1/2, 2/3 or 3/4: --soft, and coded block error rates")
+    add("--code", type=_code, metavar="RATE", help="1/2, 2/3 or 3/4: --soft, and block errors")
     add(
         "--block-symbols",
         type=whole_number(1, LONGEST_BLOCK),
