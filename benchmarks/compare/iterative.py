@@ -44,7 +44,9 @@ def _rounds(batch: sim.Batch, solver: str, decoder: Worker) -> Iterator[sim.Coun
         decoded = decoder.ask("decode", rows, iterations=_DECODER_ITERATIONS)
         extrinsic = decoded["extrinsic"].reshape(blocks.shape).swapaxes(1, 2)
         prior = extrinsic.reshape(signs.shape) * signs
-        yield sim.Counts(blocks=len(decoded["failed"]), block_errors=int(decoded["failed"].sum()))
+        # No error counts as one, so that a steep curve can be read on a logarithmic scale.
+        errors = max(1, int(decoded["failed"].sum()))
+        yield sim.Counts(blocks=len(decoded["failed"]), block_errors=errors)
 
 
 def _needed_snrs(study: Study, case: Case, solver: str, decoder: Worker) -> list[float | None]:

@@ -6,7 +6,7 @@
 
 using namespace gr::taser;
 
-extern "C" void taser_calls(const ::job* work, int solver)
+extern "C" void taser_calls(const job* work, int solver)
 {
     settings options;
     options.solver = static_cast<solver_kind>(solver);
