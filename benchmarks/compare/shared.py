@@ -23,10 +23,10 @@ from .contender import EIGEN, Array
 from .study import Study, figure, microseconds, percent, progress, table
 
 SOLVERS = ["lowrank", "realtime"]
-#: LTE at 20 MHz: 1200 subcarriers, and 14 OFDM symbols a millisecond.
-_CARRIER_VECTORS_PER_SECOND = 1200 * cases.SHARING * 1000
+#: LTE at 20 MHz has so many subcarriers, and a subframe a millisecond. Calls take a subframe.
+_SUBCARRIERS = 1200
+_CARRIER_VECTORS_PER_SECOND = _SUBCARRIERS * cases.SHARING * 1000
 _EIGEN_VARIANTS = range(4)
-_TIMED_CHANNELS = 100
 _SIONNA_TIMED_VECTORS = 256
 
 
@@ -64,7 +64,7 @@ def _cost(paces: Mapping[str, float], name: str) -> list[str]:
 
 def _soft_rows(study: Study, case: Case) -> list[list[str]]:
     batch = case.shared(study.count(200))
-    single, timed = cases.one_by_one(batch), batch[:_TIMED_CHANNELS]
+    single, timed = cases.one_by_one(batch), case.shared(study.count(_SUBCARRIERS))
     llrs = {solver: _soft(batch, solver) for solver in SOLVERS} | {EIGEN.name: _eigen_llr(batch)}
     paces = _paces(timed, {solver: partial(_soft, timed, solver) for solver in SOLVERS})
     if ep := study.sionna.get("EP"):
@@ -90,7 +90,7 @@ def soft_output(study: Study) -> str:
 
 def _hard_rows(study: Study, case: Case) -> list[list[str]]:
     batch = case.shared(study.count(2000))
-    single, timed = cases.one_by_one(batch), batch[: 4 * _TIMED_CHANNELS]
+    single, timed = cases.one_by_one(batch), batch[:_SUBCARRIERS]
     symbols = {solver: _hard(batch, solver) for solver in SOLVERS}
     symbols[EIGEN.name] = EIGEN.detect(batch)
     paces = _paces(timed, {solver: partial(_hard, timed, solver) for solver in SOLVERS})
