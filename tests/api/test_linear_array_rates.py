@@ -50,6 +50,12 @@ def test_jed_beats_fixed(modulation, snr_db, share):
     assert counts(batch).ber <= share * counts(batch, "fixed").ber
 
 
+@pytest.mark.parametrize(("modulation", "slots", "snr_db"), [("bpsk", 64, -6), ("qpsk", 33, -3)])
+def test_long_jed_blocks_keep_the_pilots_phase(modulation, slots, snr_db):
+    batch = Uplink(Rayleigh(16, 1), modulation, slots=slots).draw(2000, snr_db, 3)
+    assert counts(batch).ber <= 1.05 * counts(batch, "lowrank").ber
+
+
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
 @pytest.mark.parametrize(("antennas", "users"), [(1, 1), (4, 2), (40, 33), (200, 128)])
 def test_it_is_right_without_noise_at_every_size(antennas, users, modulation):

@@ -2,6 +2,7 @@
 #include "kernel/linear_array/linear_setup.h"
 
 #include <cmath>
+#include <numeric>
 
 namespace gr::taser::detail
 {
@@ -117,6 +118,28 @@ void quantise_terms(const quadratic_form& form, float scale, std::int16_t* terms
     } else {
         std::transform(form.linear, form.linear + form.variables, terms,
                        [factor](float term) { return to_word(factor * term); });
+    }
+}
+
+void write_levels(const linear_channel& channel, const std::int16_t* terms,
+                  const std::int8_t* signs, std::int8_t* levels)
+{
+    const int size = channel.variables;
+    const int upright = std::inner_product(terms, terms + size, signs, 0);
+    if (!channel.paired) {
+        std::transform(signs, signs + size, levels, [upright](std::int8_t sign) {
+            return static_cast<std::int8_t>(upright > 0 ? -sign : sign);
+        });
+        return;
+    }
+    int turned = 0;
+    for (int j = 0; j < size; j += 2)
+        turned += terms[j + 1] * signs[j] - terms[j] * signs[j + 1];
+    const bool turns = std::abs(turned) > std::abs(upright);
+    const int direction = (turns ? turned : upright) > 0 ? -1 : 1;
+    for (int j = 0; j < size; j += 2) {
+        levels[j / 2] = static_cast<std::int8_t>(direction * (turns ? -signs[j + 1] : signs[j]));
+        levels[(size + j) / 2] = static_cast<std::int8_t>(direction * signs[turns ? j : j + 1]);
     }
 }
 

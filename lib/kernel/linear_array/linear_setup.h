@@ -7,12 +7,6 @@
 namespace gr::taser::detail
 {
 
-//! The form's variable that the array's variable \p index stands for.
-constexpr int form_variable(int index, int variables, bool paired)
-{
-    return paired ? index / 2 + index % 2 * (variables / 2) : index;
-}
-
 struct channel_scaling {
     float scale = 0;          //!< The linear terms must get it too.
     bool loses_users = false; //!< Rounding alone can flip the weakest user's symbols.
@@ -22,5 +16,13 @@ struct channel_scaling {
 channel_scaling quantise_channel(const quadratic_form& form, float alpha, linear_channel& channel);
 
 void quantise_terms(const quadratic_form& form, float scale, std::int16_t* terms);
+
+/*!
+ * Writes the array's \p signs in the form's order, turned by the half or quarter turn that suits
+ * the linear \p terms best. Turning all symbols alike changes nothing else in the form. In JED only
+ * the pilot tells these turns apart, and a search cannot cross between them in a long block.
+ */
+void write_levels(const linear_channel& channel, const std::int16_t* terms,
+                  const std::int8_t* signs, std::int8_t* levels);
 
 } // namespace gr::taser::detail

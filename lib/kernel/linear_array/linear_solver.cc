@@ -54,13 +54,9 @@ public:
         if (d_backend)
             d_backend->finish();
         auto levels = d_answers.begin();
-        for (const auto& group : d_groups) {
-            const int size = group->channel->variables;
-            const bool paired = group->channel->paired;
-            for (auto sign = group->signs.begin(); sign != group->signs.end(); ++levels)
-                for (int j = 0; j < size; ++j)
-                    (*levels)[form_variable(j, size, paired)] = *sign++;
-        }
+        for (const auto& group : d_groups)
+            for (std::size_t i = 0; i < group->signs.size(); i += group->channel->variables)
+                write_levels(*group->channel, &group->terms[i], &group->signs[i], *levels++);
         d_groups.clear();
         d_answers.clear();
     }
