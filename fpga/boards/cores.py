@@ -15,15 +15,13 @@ class Core:
     parameters: dict[str, int]
     mhz: float
     lowest_mhz: int
-    #: It runs faster than the Ethernet stack can.
-    own_clock: bool = False
     #: The ECP5 85F has 156.
     short_of_multipliers: bool = False
 
 
 def linear_array(lanes: int) -> Core:
     parameters = {"LANES": lanes}
-    return Core("fixed-lowrank", lanes, "taser_linear_device", parameters, 125, 65, own_clock=True)
+    return Core("fixed-lowrank", lanes, "taser_linear_device", parameters, 125, 65)
 
 
 def papers_array(size: int, mhz: float, *, crowded: bool) -> Core:

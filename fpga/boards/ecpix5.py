@@ -23,22 +23,20 @@ NETWORK_HZ = 50e6
 
 class Board(Module):
     def __init__(self, platform: Any, core: Core, clock_hz: float, address: int) -> None:
-        network_hz = NETWORK_HZ if core.own_clock else clock_hz
         self.clock_domains.cd_sys = ClockDomain("sys")
         self.submodules.pll = pll = ECP5PLL()
         pll.register_clkin(platform.request("clk100"), 100e6)
         # The network's clock need only be about right, and that leaves the core's free.
-        pll.create_clkout(self.cd_sys, network_hz, margin=0.06 if core.own_clock else 0)
-        if core.own_clock:
-            self.clock_domains.cd_core = ClockDomain("core")
-            pll.create_clkout(self.cd_core, clock_hz, margin=0)
+        pll.create_clkout(self.cd_sys, NETWORK_HZ, margin=0.06)
+        self.clock_domains.cd_core = ClockDomain("core")
+        pll.create_clkout(self.cd_core, clock_hz, margin=0)
         self.comb += pll.reset.eq(~platform.request("rst_n"))
 
         # The board's PHY delays the receive clock itself.
         self.submodules.phy = LiteEthPHYRGMII(
             platform.request("eth_clocks"), platform.request("eth"), rx_delay=0
         )
-        self.submodules.detector = UdpDetector(self.phy, core, network_hz, address)
+        self.submodules.detector = UdpDetector(self.phy, core, NETWORK_HZ, address)
 
 
 def run_tool(folder: Path, tool: str, *arguments: str) -> None:

@@ -13,15 +13,14 @@ REPLY_BUFFER_BEATS = 128  # The longest reply has 69.
 
 
 class StreamedCore(Module):
-    """The Verilog core between two streams of the clock domain "sys"."""
+    """The Verilog core in a clock domain of its own, since it can run faster than LiteEth."""
 
     def __init__(self, core: Core) -> None:
-        domain = "core" if core.own_clock else "sys"
         self.submodules.inward = inward = stream.ClockDomainCrossing(
-            [("data", 32), ("keep", 4)], "sys", domain, depth=16, buffered=True
+            [("data", 32), ("keep", 4)], "sys", "core", depth=16, buffered=True
         )
         self.submodules.outward = outward = stream.ClockDomainCrossing(
-            [("data", 32)], domain, "sys", depth=16, buffered=True
+            [("data", 32)], "core", "sys", depth=16, buffered=True
         )
         self.sink, self.source = inward.sink, outward.source
         parameters = {
@@ -31,8 +30,8 @@ class StreamedCore(Module):
         self.specials += Instance(
             core.module,
             **parameters,
-            i_clk=ClockSignal(domain),
-            i_rst=ResetSignal(domain),
+            i_clk=ClockSignal("core"),
+            i_rst=ResetSignal("core"),
             i_s_axis_tdata=inward.source.data,
             i_s_axis_tkeep=inward.source.keep,
             i_s_axis_tlast=inward.source.last,
