@@ -152,9 +152,9 @@ def test_a_dead_device_is_refused(solver):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"modulation": "16QAM"}, "cannot detect modulation '16qam'"),
+        ({"modulation": "16QAM"}, "the FPGA cannot detect modulation '16qam'"),
         ({"solver": "lowrank"}, "FPGA cannot run solver 'lowrank'"),
-        ({"soft": True}, "has no soft output"),
+        ({"soft": True}, "the FPGA has no soft output"),
         ({"timeout": 0}, "timeout"),
         *(
             ({"device": text, "fallback": True}, "udp://host:port")
