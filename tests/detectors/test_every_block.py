@@ -165,18 +165,35 @@ def test_every_public_block_has_a_case():
     assert public == {name.split()[0] for name in CASES}
 
 
+class Dam(PythonBlock, gr.basic_block):
+    """Takes nothing, so that the buffer before it fills."""
+
+    def __init__(self, size):
+        super().__init__("dam", [(np.uint8, (size,))], None)
+        self.level = 0
+
+    def forecast(self, *_):
+        return [1]
+
+    def general_work(self, inputs, _):
+        self.level = len(inputs[0])
+        time.sleep(0.001)
+        return 0
+
+
 def test_the_detector_and_the_source_keep_their_buffers_on_a_second_run():
-    source, detector = taser.uplink_source(32, 32, vectors=1), taser.mimo_detector(32, 32)
-    errors, graph = taser.error_rate(32), gr.top_block()
-    graph.connect(source, detector, errors)
+    source, detector = taser.uplink_source(32, 32, snr_db=30), taser.mimo_detector(32, 32)
+    graph, dams = gr.top_block(), [Dam(8 * 32), Dam(8 * 32)]
+    graph.connect(source, detector, dams[0])
     graph.connect((source, 1), (detector, 1))
-    graph.connect((source, 2), (errors, 1))
-    sizes = []
+    graph.connect((source, 2), dams[1])
     for _ in range(2):
-        graph.run()
-        sizes.append([source.max_output_buffer(2), detector.max_output_buffer(0)])
-    assert sizes[0] == sizes[1]
-    assert min(sizes[0]) >= 2048
+        for dam in dams:
+            dam.level = 0
+        graph.start()
+        wait_until(lambda: all(dam.level >= 2000 for dam in dams))  # GNU Radio's own hold 256.
+        graph.stop()
+        finish(graph)
 
 
 @pytest.mark.parametrize("cap", [None, 1])
