@@ -47,6 +47,11 @@ def common_path(rng, count, antennas, users):
     return gauss(rng, count, antennas, users) + rng.uniform(0, 2) * path
 
 
+def nearly_parallel(rng, count, antennas, users):
+    apart = 10 ** -rng.uniform(1, 3.5, (count, 1, 1))
+    return gauss(rng, count, antennas, 1) + apart * gauss(rng, count, antennas, users)
+
+
 KINDS = [scattered, correlated, line_of_sight, near_far, common_path]
 
 
@@ -81,6 +86,16 @@ def test_any_channel_modulation_and_effort(seed, kind, users, spare, names, effo
 def test_a_strong_common_direction_does_not_upset_the_relaxation(alpha):
     rng = np.random.default_rng(1)
     assert wrong_vectors(rng, common_path, 16, ["16qam"] * 8, 1000, alpha=alpha) == (0, 50_000)
+
+
+@pytest.mark.parametrize(
+    ("modulation", "users"), [("16qam", 2), ("qpsk", 4), ("qpsk", 6), ("256qam", 3)]
+)
+def test_points_that_float_cannot_tell_apart(modulation, users):
+    assert (
+        wrong_vectors(np.random.default_rng(2), nearly_parallel, 8, [modulation] * users, 40)[0]
+        == 0
+    )
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/lowrank/exhaustive.h"
 
+#include "kernel/lowrank/doubt.h"
 #include "kernel/problem/alphabet.h"
 
 #include "kernel/support/exponential.h"
@@ -103,6 +104,16 @@ void write_marginals(const quadratic_form& form, int size, table<T>& weights, fl
     }
 }
 
+//! As far as the form, which is rounded to float, can tell.
+bool several_fit_exactly(const quadratic_form& form, int size, double least,
+                         const table<double>& costs)
+{
+    const double fitting = 10.0 * rounding_error(form) - form.corner;
+    return least < fitting && form.variables <= form.observations &&
+           std::count_if(costs.begin(), costs.begin() + size,
+                         [fitting](double cost) { return cost < fitting; }) > 1;
+}
+
 template <int Fixed>
 void solve(const quadratic_form& form, const answer& out)
 {
@@ -116,6 +127,8 @@ void solve(const quadratic_form& form, const answer& out)
         best = costs[i] < least ? i : best;
         least = std::min(least, costs[i]);
     }
+    if (out.levels && form.task == task_kind::mimo && !form.prior)
+        out.doubts->may_hide_exact_fit = several_fit_exactly(form, size, least, costs);
     for (int k = 0; out.levels && k < form.variables; ++k) {
         const int levels = levels_of<Fixed>(form, k);
         out.levels[k] = static_cast<std::int8_t>(level_value(best % levels, levels));

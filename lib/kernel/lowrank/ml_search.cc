@@ -33,6 +33,7 @@ const relaxation_pass& ml_search::prepare(const quadratic_form& form, const chan
     }
     d_generation = form.generation;
     d_effort = effort;
+    d_richly_scattered = channel.richly_scattered;
     // The heavier the load, the likelier is a better point that lies several steps away.
     d_limits.shortfall = d_tuned.shortfall;
     d_limits.gap =
@@ -125,9 +126,12 @@ bool ml_search::descend(const quadratic_form& form, int width)
     d_gave_up = d_beam.crowded;
     // No term is negative, so the path of a point that leaves no residual never costs more.
     const float exact_fit = d_tree.centre_cost - cost;
-    d_kept_exact_fit =
-        exact_fit < -rounding_error(form) ||
-        (!d_gave_up && exact_fit < std::min(3 * limits.margin, 0.75F * limits.ceiling));
+    // On a richly scattered channel it spends that evenly, and its rivals spend as much.
+    const float room = d_richly_scattered
+                           ? 0.75F * limits.ceiling
+                           : std::min(limits.margin, (1 - d_tuned.even_share) * limits.ceiling);
+    const float certain = exact_fit + rounding_error(form);
+    d_kept_exact_fit = certain < 0 || (!d_gave_up && certain < room);
     if (d_beam.paths == 0)
         return false;
     d_beam.trace(d_tree, d_beam.cheapest_path(), d_rival.levels);

@@ -58,6 +58,7 @@ private:
     std::optional<guided_search> d_guided;
     int d_variables;
     int d_effort = 0;
+    bool d_richly_scattered = false;
     bool d_gave_up = false;
     bool d_kept_exact_fit = false; //!< Whether the last search would have found one.
     bool d_tree_is_current = false;
