@@ -36,9 +36,9 @@ const relaxation_pass& ml_search::prepare(const quadratic_form& form, const chan
     d_richly_scattered = channel.richly_scattered;
     // The heavier the load, the likelier is a better point that lies several steps away.
     d_limits.shortfall = d_tuned.shortfall;
-    d_limits.gap =
-        d_tuned.least_gap +
-        d_tuned.gap_per_load * (form.levels == 2 ? channel.load : std::min(1.0F, 2 * channel.load));
+    const bool is_qpsk = form.levels == 2 && form.axes == 2;
+    const float risk = is_qpsk ? channel.load : std::min(1.0F, 2 * channel.load);
+    d_limits.gap = d_tuned.least_gap + d_tuned.gap_per_load * risk;
     d_first_pass.steps = std::min(effort, static_cast<int>(steps));
     constexpr float automatic_alpha = 0.8F;
     d_first_pass.length = 2 * alpha.value_or(automatic_alpha) / d_norm;
