@@ -111,13 +111,14 @@ bool whitening::has_directions(double freedom) const
 // White noise spreads its eigenvalues up to the edge of the Marchenko-Pastur law.
 void whitening::turn_down_directions(double freedom, float least_level)
 {
-    using matrix_type = Eigen::MatrixXcf;
-    const Eigen::Map<const matrix_type, 0, Eigen::OuterStride<>> covariance(
+    const Eigen::Map<const Eigen::MatrixXcf, 0, Eigen::OuterStride<>> covariance(
         d_covariance.row(0), d_antennas, d_antennas, Eigen::OuterStride<>(d_covariance.width()));
-    const Eigen::SelfAdjointEigenSolver<matrix_type> solver(covariance);
+    // In double, because Eigen 3.4 loads a complex float through a misaligned pointer.
+    const Eigen::MatrixXcd precise = covariance.cast<std::complex<double>>();
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd> solver(precise);
     if (solver.info() != Eigen::Success)
         return;
-    const auto& powers = solver.eigenvalues();
+    const Eigen::VectorXf powers = solver.eigenvalues().cast<float>();
     // Rounding errors hide what lies further below the strongest.
     least_level = std::max(least_level, 1e-6F * powers[d_antennas - 1]);
 
@@ -131,11 +132,11 @@ void whitening::turn_down_directions(double freedom, float least_level)
             break;
     }
     for (extent i = bulk_end; i < d_antennas; ++i) {
-        const sample* direction = &solver.eigenvectors()(0, i);
+        const std::complex<double>* direction = &solver.eigenvectors()(0, i);
         const float gain = std::sqrt(d_level / powers[i]);
         for (extent r = 0; r < d_antennas; ++r)
             for (extent c = 0; c < d_antennas; ++c) {
-                const sample part = direction[r] * std::conj(direction[c]);
+                const sample part(direction[r] * std::conj(direction[c]));
                 d_matrix.row(r)[c] += (gain - 1) * part;
                 d_inverse.row(c)[r] += (1 / gain - 1) * part;
             }
