@@ -22,6 +22,9 @@ constexpr float row_range = 2048;
 class pair_sum
 {
 public:
+    // An implicit constructor would lack the target's attributes, which NEON needs.
+    HWY_INLINE pair_sum() {}
+
     HWY_INLINE void add(ints a, ints b)
     {
 #if HWY_TARGET == HWY_SCALAR

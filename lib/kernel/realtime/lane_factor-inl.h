@@ -18,6 +18,9 @@ template <int Axes>
 struct number {
     floats parts[Axes];
 
+    // An implicit constructor would lack the target's attributes, which NEON needs.
+    HWY_INLINE number() {}
+
     static HWY_INLINE number zero()
     {
         number value;

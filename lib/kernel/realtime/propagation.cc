@@ -195,6 +195,8 @@ private:
 
     //! What the data and the other symbols add to one symbol's cost: load s^2 - 2 field s.
     struct evidence {
+        HWY_INLINE evidence() {} // As for number.
+
         floats load;
         floats fields[Axes];
     };

@@ -25,7 +25,10 @@ struct pairs {
     static pairs repeat(const float* from) { return at(from); }
     pairs swapped() const { return {second, first}; }
     void add(const pairs& other) { *this = {first + other.first, second + other.second}; }
-    void add_product(const pairs& a, const pairs& b) { add({a.first * b.first, a.second * b.second}); }
+    void add_product(const pairs& a, const pairs& b)
+    {
+        add({a.first * b.first, a.second * b.second});
+    }
     floats firsts(const pairs& /*more*/) const { return first; }
     floats seconds(const pairs& /*more*/) const { return second; }
 
@@ -35,6 +38,10 @@ struct pairs {
 #else
 struct pairs {
     static constexpr int count = lanes / 2;
+
+    // An implicit constructor would lack the target's attributes, which NEON needs.
+    HWY_INLINE pairs() {}
+    HWY_INLINE pairs(floats values) : parts(values) {}
 
     static HWY_INLINE pairs zero() { return {hn::Zero(df)}; }
     static HWY_INLINE pairs at(const float* from) { return {in_register(hn::LoadU(df, from))}; }
@@ -46,9 +53,18 @@ struct pairs {
     }
     HWY_INLINE pairs swapped() const { return {hn::Reverse2(df, parts)}; }
     HWY_INLINE void add(const pairs& other) { parts += other.parts; }
-    HWY_INLINE void add_product(const pairs& a, const pairs& b) { parts = hn::MulAdd(a.parts, b.parts, parts); }
-    HWY_INLINE floats firsts(const pairs& more) const { return hn::ConcatEven(df, more.parts, parts); }
-    HWY_INLINE floats seconds(const pairs& more) const { return hn::ConcatOdd(df, more.parts, parts); }
+    HWY_INLINE void add_product(const pairs& a, const pairs& b)
+    {
+        parts = hn::MulAdd(a.parts, b.parts, parts);
+    }
+    HWY_INLINE floats firsts(const pairs& more) const
+    {
+        return hn::ConcatEven(df, more.parts, parts);
+    }
+    HWY_INLINE floats seconds(const pairs& more) const
+    {
+        return hn::ConcatOdd(df, more.parts, parts);
+    }
 
     floats parts;
 };
