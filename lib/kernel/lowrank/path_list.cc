@@ -9,6 +9,7 @@
 #define HWY_TARGET_INCLUDE "kernel/lowrank/path_list.cc"
 #include <hwy/foreach_target.h>
 
+#include "kernel/support/compressor-inl.h"
 #include "kernel/support/math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -67,7 +68,8 @@ private:
                 TASER_UNROLLED_FOR (int f = group; f < group + 8; ++f) {
                     const auto mask = ((1U << field_bits) - 1) << (f * field_bits);
                     const ints field = hn::And(word, hn::Set(di, static_cast<std::int32_t>(mask)));
-                    sums[f % 4] = hn::MulAdd(hn::ConvertTo(df, field), splat(weights[f]), sums[f % 4]);
+                    sums[f % 4] =
+                        hn::MulAdd(hn::ConvertTo(df, field), splat(weights[f]), sums[f % 4]);
                 }
                 if ((j -= 8) <= 0)
                     break;
@@ -87,12 +89,14 @@ private:
         TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l) {
             const auto level = static_cast<float>(level_value(l, levels));
             shifts[l] = d_tree.pivot[j] * level;
-            penalties[l] = l < levels ? (d_tree.pull[j] - d_tree.loading[j] * level) * level : INFINITY;
+            penalties[l] =
+                l < levels ? (d_tree.pull[j] - d_tree.loading[j] * level) * level : INFINITY;
         }
         for (int bit = 0; d_form.prior && bit < bits_for(levels); ++bit) {
             const float prior = d_form.prior[bit * d_form.stride + variable];
             TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
-                penalties[l] += std::max(level_bit(l, bit, bits_for(levels)) ? -prior : prior, 0.0F);
+                penalties[l] +=
+                    std::max(level_bit(l, bit, bits_for(levels)) ? -prior : prior, 0.0F);
         }
 
         floats least = splat(INFINITY);
@@ -150,7 +154,8 @@ private:
         for (int i = 0; i < count; i += lanes) {
             // A float's bits are nearly its logarithm, which is exact enough for a share.
             const floats above = hn::Min(load(d_children + i) - least, splat(max_llr));
-            const floats bits = hn::NegMulAdd(above, splat(log2_of_e * (1 << 23)), splat(127 << 23));
+            const floats bits =
+                hn::NegMulAdd(above, splat(log2_of_e * (1 << 23)), splat(127 << 23));
             const floats weight = hn::BitCast(df, hn::ConvertTo(di, bits));
             all += weight;
             kept += hn::IfThenElseZero(hn::Le(above, splat(d_cut)), weight);
@@ -172,11 +177,12 @@ private:
                 if (Levels > 4 && hn::AllFalse(df, stays))
                     continue;
                 const auto field = static_cast<std::uint32_t>(l) << (j % fields * field_bits);
+                const compressor compress(stays);
                 const auto move = [&](ints word, std::ptrdiff_t row) HWY_ATTR {
-                    hn::StoreU(hn::Compress(word, hn::RebindMask(di, stays)), di,
+                    hn::StoreU(hn::BitCast(di, compress(hn::BitCast(df, word))), di,
                                d_next_words + row + count);
                 };
-                hn::StoreU(hn::Compress(cost - least, stays), df, d_costs + count);
+                hn::StoreU(compress(cost - least), df, d_costs + count);
                 move(hn::Xor(newest, hn::Set(di, static_cast<std::int32_t>(field))), last);
                 for (std::ptrdiff_t row = 0; row < last; row += d_capacity)
                     move(hn::Load(di, d_words + row + first), row);
@@ -220,7 +226,9 @@ float weigh_listed_bits(const quadratic_form& form, const sorted_tree& tree, pat
 
     const int field_bits = tree.field_bits;
     // The Gray label of an index is the index XOR its half, within each field.
-    const std::uint32_t within_fields = field_bits == 1 ? 0 : field_bits == 2 ? 0x55555555 : 0x77777777;
+    const std::uint32_t within_fields = field_bits == 1   ? 0
+                                        : field_bits == 2 ? 0x55555555
+                                                          : 0x77777777;
     const auto labels = [&](std::uint32_t word) { return word ^ (word >> 1 & within_fields); };
     HWY_ALIGN std::int32_t places[32];
     for (int bit = 0; bit < 32; ++bit)
@@ -231,16 +239,19 @@ float weigh_listed_bits(const quadratic_form& form, const sorted_tree& tree, pat
         for (floats& sum : sums)
             sum = splat(1e-37F);
         for (int path = 0; path < list.paths; ++path) {
-            const ints differ = hn::Set(di, static_cast<std::int32_t>(labels(words[path] ^ words[list.best])));
+            const ints differ =
+                hn::Set(di, static_cast<std::int32_t>(labels(words[path] ^ words[list.best])));
             TASER_UNROLLED_FOR (int v = 0; v < 32 / lanes; ++v) {
                 const auto differs = hn::TestBit(differ, hn::Load(di, places + v * lanes));
                 sums[v] += hn::IfThenElseZero(hn::RebindMask(df, differs), splat(weights[path]));
             }
         }
         HWY_ALIGN float signed_sums[32];
-        const ints own = hn::Set(di, static_cast<std::int32_t>(labels(words[list.best] ^ empty_word)));
+        const ints own =
+            hn::Set(di, static_cast<std::int32_t>(labels(words[list.best] ^ empty_word)));
         TASER_UNROLLED_FOR (int v = 0; v < 32 / lanes; ++v) {
-            const auto is_one = hn::RebindMask(df, hn::TestBit(own, hn::Load(di, places + v * lanes)));
+            const auto is_one =
+                hn::RebindMask(df, hn::TestBit(own, hn::Load(di, places + v * lanes)));
             store(hn::IfThenElse(is_one, hn::Neg(sums[v]), sums[v]), signed_sums + v * lanes);
         }
         for (int j = first; j < std::min(tree.depth, first + 32 / field_bits); ++j) {
@@ -274,7 +285,8 @@ void path_list::reserve(int variables, int width)
     costs = buffer<float>(capacity);
     children = buffer<float>(std::size_t{max_levels} * capacity);
     for (buffer<std::int32_t>& half : words)
-        half = buffer<std::int32_t>(std::size_t{1} * capacity * (variables * max_bits_per_axis / 32 + 1));
+        half = buffer<std::int32_t>(std::size_t{1} * capacity *
+                                    (variables * max_bits_per_axis / 32 + 1));
 }
 
 void path_list::run(const quadratic_form& form, const sorted_tree& tree, int width, float reach)
