@@ -205,11 +205,12 @@ void frame_receiver::hand_all_to_solver()
 
 std::optional<double> frame_receiver::demodulate(const found_frame& frame)
 {
-    return d_demodulator.run(frame, d_state) ? std::optional(d_state.offset) : std::nullopt;
+    return d_demodulator.sound(frame, d_state) ? std::optional(d_state.offset) : std::nullopt;
 }
 
 void frame_receiver::decode()
 {
+    d_demodulator.transform_data(d_state);
     d_rounds = 0;
     d_given_up = 0;
     d_declared.assign(d_format.users, false);

@@ -21,7 +21,8 @@ void carry_on() {}
 struct stages {
     explicit stages(const air& given) : sent(given)
     {
-        EXPECT_TRUE(front.run(sent.frame(), state));
+        EXPECT_TRUE(front.sound(sent.frame(), state));
+        front.transform_data(state);
         seen = {&state.y,
                 &state.channel,
                 1,

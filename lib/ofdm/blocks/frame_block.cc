@@ -9,7 +9,7 @@ namespace gr::taser::ofdm
 namespace
 {
 
-//! One frame is decoded while the next is found and demodulated.
+//! One frame is decoded while the next is found and its training read.
 constexpr int lanes = 2;
 //! Longer than any hiccup of a source that streams.
 constexpr std::chrono::milliseconds pause_length{100};

@@ -71,13 +71,10 @@ void demodulator::transform_data(frame_state& state)
     }
 }
 
-bool demodulator::run(const found_frame& frame, frame_state& state)
+bool demodulator::sound(const found_frame& frame, frame_state& state)
 {
     const float power = clean_antennas(frame, state);
-    if (state.live == 0 || !d_sounder.run(d_samples[0], power, frame, state))
-        return false;
-    transform_data(state);
-    return true;
+    return state.live > 0 && d_sounder.run(d_samples[0], power, frame, state);
 }
 
 } // namespace gr::taser::ofdm

@@ -12,14 +12,15 @@ class demodulator
 public:
     explicit demodulator(const layout& format);
 
-    //! Fails if no user is heard.
-    bool run(const found_frame& frame, frame_state& state);
+    //! Copies the frame and reads its training. Fails if no user is heard.
+    bool sound(const found_frame& frame, frame_state& state);
+    //! Follows sound(), and fills the state's y.
+    void transform_data(frame_state& state);
 
     const sounder& training() const { return d_sounder; }
 
 private:
     float clean_antennas(const found_frame& frame, frame_state& state);
-    void transform_data(frame_state& state);
 
     const layout& d_format;
     sounder d_sounder;
