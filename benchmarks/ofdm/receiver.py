@@ -54,13 +54,16 @@ def measure_streams(pythons: list[str], seconds: float, turns: int) -> None:
 
 
 def frame_milliseconds(frame: ofdm.FrameFormat, samples: Any, rounds: int | None) -> float:
-    """The CPU time of a call, less that of one without the frame."""
-    times = []
-    for part in (samples, samples[:, : ofdm_air.MARGIN]):
+    """The CPU time that a second copy of the frame adds to a call."""
+
+    def seconds(part: Any) -> float:
         start = time.thread_time()
         ofdm.receive(part, frame, rounds=rounds)
-        times.append(time.thread_time() - start)
-    return 1e3 * (times[0] - times[1])
+        return time.thread_time() - start
+
+    # The better of two, since the first touch of memory takes longer than a small frame.
+    twice, once = (min(map(seconds, [part] * 2)) for part in (np.tile(samples, 2), samples))
+    return 1e3 * (twice - once)
 
 
 def measure_hard_frames(frames: int) -> None:
@@ -75,7 +78,7 @@ def measure_hard_frames(frames: int) -> None:
                     times = [frame_milliseconds(frame, samples, rounds) for rounds in (0, 2, None)]
                     worst = np.maximum(worst, times)
             name = f"{antennas}x{users}" + (f", rate {code}" if code else "")
-            print(f"| {name} |", *(f"{value:.0f} |" for value in worst), flush=True)
+            print(f"| {name} |", *(f"{value:.1f} |" for value in worst), flush=True)
 
 
 def main() -> None:

@@ -7,9 +7,10 @@ It uses nothing that release 0.1.0 lacks, so that receiver.py can run it in eith
 from __future__ import annotations
 
 import json
-import resource
+import mmap
 import sys
 import time
+from pathlib import Path
 
 from gnuradio import blocks, gr
 from gnuradio.taser import ofdm
@@ -24,7 +25,7 @@ def main(users: int, seconds: float, files: list[str]) -> None:
     marks = []
     for share in (0.2, 1):
         time.sleep(share * seconds)
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        memory = int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
         frames = receiver.statistics()[0].frames
         marks.append((time.perf_counter(), time.process_time(), frames, memory))
     graph.stop()
