@@ -130,7 +130,7 @@ private:
         if (within <= width)
             return reach;
         // The count grows about exponentially, and the last depth's cut is a good first guess.
-        const auto wanted = static_cast<float>(width - width / 8);
+        const auto wanted = 0.875F * static_cast<float>(width);
         float low = 0;
         float high = reach;
         for (int round = 0; round < 12; ++round) {

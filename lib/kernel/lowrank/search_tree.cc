@@ -7,7 +7,7 @@
 #define HWY_TARGET_INCLUDE "kernel/lowrank/search_tree.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/support/simd-inl.h"
+#include "kernel/support/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
@@ -48,10 +48,10 @@ HWY_INLINE void order_columns(const quadratic_form& form, search_tree& tree)
         TASER_UNROLLED_FOR (int r = 0; r < narrow_lanes; ++r)
             rows[r] = form.row(tree.variable[std::min(i + r, form.variables - 1)]);
         const auto present = hn::FirstN(narrow, std::max(0, form.variables - i));
-        for (int first = 0; first < stride; first += columns_at_once) {
-            narrow_floats columns[columns_at_once];
-            load_columns(rows, first, columns);
-            TASER_UNROLLED_FOR (int c = 0; c < columns_at_once; ++c)
+        for (int first = 0; first < stride; first += 4) {
+            narrow_floats columns[4];
+            transpose_four(rows, first, columns, narrow);
+            TASER_UNROLLED_FOR (int c = 0; c < 4; ++c)
                 hn::Store(hn::IfThenElseZero(present, columns[c]), narrow,
                           to + (first + c) * stride + i);
         }

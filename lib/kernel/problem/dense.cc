@@ -10,6 +10,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernel/support/pairs-inl.h"
+#include "kernel/support/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
@@ -141,10 +142,10 @@ void unfold_gram(const folded_channel& channel, int axes, float scale, float* gr
         const float* rows[narrow_lanes];
         TASER_UNROLLED_FOR (int r = 0; r < narrow_lanes; ++r)
             rows[r] = folded + (i + r) * from_stride;
-        for (int first = 0; first < users; first += columns_at_once) {
-            narrow_floats mirrored[columns_at_once];
-            load_columns(rows, first, mirrored);
-            TASER_UNROLLED_FOR (int r = 0; r < columns_at_once; ++r) {
+        for (int first = 0; first < users; first += 4) {
+            narrow_floats mirrored[4];
+            transpose_four(rows, first, mirrored, narrow);
+            TASER_UNROLLED_FOR (int r = 0; r < 4; ++r) {
                 if (first + r == users)
                     break;
                 const auto own = weigh(hn::Load(narrow, folded + (first + r) * from_stride + i));

@@ -137,37 +137,6 @@ HWY_INLINE floats cheapest_direction(floats top, floats level, floats gradient)
     return hn::CopySign(splat(1), hn::Neg(away));
 }
 
-constexpr int columns_at_once = HWY_MIN(4, lanes);
-
-//! Lane r of columns[c] becomes rows[r][first + c].
-HWY_INLINE void load_columns(const float* const (&rows)[narrow_lanes], int first,
-                             narrow_floats (&columns)[columns_at_once])
-{
-#if HWY_TARGET == HWY_SCALAR
-    columns[0] = hn::Load(narrow, rows[0] + first);
-#else
-    // Interleaving works within each 128 bits, so each gets a square of four rows.
-    const hn::Full128<float> quad;
-    narrow_floats square[4];
-    TASER_UNROLLED_FOR (int r = 0; r < 4; ++r) {
-#if HWY_MAX_BYTES > 16
-        square[r] = hn::Combine(narrow, hn::Load(quad, rows[r + 4] + first),
-                                hn::Load(quad, rows[r] + first));
-#else
-        square[r] = hn::Load(quad, rows[r] + first);
-#endif
-    }
-    TASER_UNROLLED_FOR (int round = 0; round < 2; ++round) {
-        TASER_UNROLLED_FOR (int r = 0; r < 2; ++r) {
-            columns[2 * r] = hn::InterleaveLower(narrow, square[r], square[r + 2]);
-            columns[2 * r + 1] = hn::InterleaveUpper(narrow, square[r], square[r + 2]);
-        }
-        TASER_UNROLLED_FOR (int r = 0; r < 4; ++r)
-            square[r] = columns[r];
-    }
-#endif
-}
-
 //! The left factor of a product, in any memory order.
 struct left_factor {
     const float* values;
