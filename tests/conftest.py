@@ -2,6 +2,7 @@
 """What all tests share: the --slow switch, others' data, and an environment with no screen."""
 
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ["GRC_BLOCKS_PATH"] = str(Path(sys.prefix, "share", "gnuradio", "grc", "blocks"))
+# A shell makes its background jobs ignore SIGINT, and tests send it to stand for Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "repeatable",

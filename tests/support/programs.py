@@ -21,8 +21,6 @@ def started(*arguments, **options):
         [sys.executable, *map(str, arguments)],
         text=True,
         start_new_session=True,
-        # A shell makes its background jobs ignore SIGINT, and their children inherit that.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **options,
     ) as process:
         try:
