@@ -20,12 +20,14 @@ settings checked(settings options, detection_job work, bool has_backend)
 
 } // namespace
 
-engine::engine(const detection_job& work, const settings& options, std::shared_ptr<fixed_backend> backend)
+engine::engine(const detection_job& work, const settings& options,
+               std::shared_ptr<fixed_backend> backend)
     : d_options(checked(options, work, backend != nullptr)),
       d_antennas(static_cast<int>(work.antennas.value_or(1))),
       d_users(static_cast<int>(work.users.value_or(1))), d_backend(std::move(backend)),
       // A device needs long batches to hide the round trip.
-      d_capacity(d_backend ? 2048 : full_batch), d_workers(d_options.threads), d_pool(d_options.threads)
+      d_capacity(d_backend ? 2048 : full_batch), d_workers(d_options.threads),
+      d_pool(d_options.threads)
 {
 }
 

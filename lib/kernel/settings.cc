@@ -89,11 +89,14 @@ void validate_for_fpga(const settings& options, const detection_job& work)
     const modulation_kind largest = detail::largest_modulation(options);
     if (!solver.fpga)
         throw std::invalid_argument("the FPGA cannot run solver '" + name_of(options.solver) +
-                                    "': use solver " + choice_of(solver_names(&solver_traits::fpga)));
-    if (!solver.qam && (detail::alphabet(largest).levels > 2 || detail::has_mixed_modulations(options)))
+                                    "': use solver " +
+                                    choice_of(solver_names(&solver_traits::fpga)));
+    if (!solver.qam &&
+        (detail::alphabet(largest).levels > 2 || detail::has_mixed_modulations(options)))
         throw std::invalid_argument(
             "the FPGA cannot detect " +
-            (detail::alphabet(largest).levels > 2 ? "modulation '" + name_of(largest) + "'" : "a modulation for each user") +
+            (detail::alphabet(largest).levels > 2 ? "modulation '" + name_of(largest) + "'"
+                                                  : "a modulation for each user") +
             ": use 'bpsk' or 'qpsk' for all users, or the software detector");
     if (!solver.soft_output && work.soft_output)
         throw std::invalid_argument("the FPGA has no soft output: use the software detector");

@@ -34,8 +34,7 @@ std::unique_ptr<solver> make_solver(solver_kind kind, int variables,
 worker::worker(int antennas, int users, const settings& options, std::size_t capacity,
                std::shared_ptr<fixed_backend> backend, const tuning& tuned)
     : d_options(options), d_alphabets(alphabets_of(options, users)),
-      d_llrs_per_user(llrs_per_user(options)),
-      d_channel(antennas, d_alphabets),
+      d_llrs_per_user(llrs_per_user(options)), d_channel(antennas, d_alphabets),
       d_solver(make_solver(options.solver, d_channel.most_variables(), std::move(backend), tuned)),
       d_stride(round_up(d_channel.most_variables(), max_lanes)),
       d_prior((d_llrs_per_user + 1) / 2 * d_stride), d_levels(capacity * d_stride),
@@ -92,7 +91,8 @@ bool worker::add(const sample* y, const request& asked)
     waiting.symbols = asked.symbols;
     waiting.llr = asked.llr;
     waiting.stride = form->stride;
-    waiting.regular = !form->mixed && form->axes == 2 && form->variables == d_channel.most_variables();
+    waiting.regular =
+        !form->mixed && form->axes == 2 && form->variables == d_channel.most_variables();
     if (!waiting.regular)
         waiting.absent = d_channel.absent();
     answer out;

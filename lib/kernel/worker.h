@@ -42,7 +42,7 @@ private:
         sample* symbols;
         float* llr;
         int stride;
-        bool regular; //!< All users are present, and have one complex alphabet.
+        bool regular;    //!< All users are present, and have one complex alphabet.
         user_set absent; //!< Only set if it is not.
     };
 

@@ -34,8 +34,8 @@ struct beam_search {
         std::int16_t level;
     };
 
-    int paths = 0;         //!< That reached the last depth.
-    bool crowded = false;  //!< Whether the width cut off a path that the other limits allowed.
+    int paths = 0;        //!< That reached the last depth.
+    bool crowded = false; //!< Whether the width cut off a path that the other limits allowed.
     int capacity = 0;
     buffer<float> costs;
     buffer<step> steps; //!< The paths' steps, depth after depth.

@@ -37,9 +37,9 @@ struct path_list {
     float closest_cut = 0; //!< By how little a dropped path may have trailed the best.
 
     int capacity = 0;
-    int side = 0;           //!< Which of the two holds the paths.
-    buffer<float> costs;    //!< Above the best.
-    buffer<float> children; //!< Their costs: [vector of paths][level]
+    int side = 0;                  //!< Which of the two holds the paths.
+    buffer<float> costs;           //!< Above the best.
+    buffer<float> children;        //!< Their costs: [vector of paths][level]
     buffer<std::int32_t> words[2]; //!< [word][capacity]
 };
 

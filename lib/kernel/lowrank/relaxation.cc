@@ -11,13 +11,16 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
 {
 
-void start_relaxation(const quadratic_form& form, const per_variable& inverse_scale, float length, const float* from, relaxation& state)
+void start_relaxation(const quadratic_form& form, const per_variable& inverse_scale, float length,
+                      const float* from, relaxation& state)
 {
     for (int i = 0; i < form.stride; i += lanes) {
         const floats inverse = load(inverse_scale.data() + i);
         const floats step = inverse * inverse * splat(length);
         store(step, &state.step[i]);
-        store(from ? load(from + i) : clip(hn::Neg(load(form.linear + i)) * step, load(form.tops + i)), &state.row[i]);
+        store(from ? load(from + i)
+                   : clip(hn::Neg(load(form.linear + i)) * step, load(form.tops + i)),
+              &state.row[i]);
         store(hn::Zero(df), &state.velocity[i]);
     }
 }
@@ -49,8 +52,8 @@ void round_relaxation(const quadratic_form& form, const relaxation& state, candi
               &point.levels[i]);
 }
 
-void guide_search(const quadratic_form& form, const relaxation& state, float gain, float floor, float weight_of_load,
-                  per_variable& loads, per_variable& certainty)
+void guide_search(const quadratic_form& form, const relaxation& state, float gain, float floor,
+                  float weight_of_load, per_variable& loads, per_variable& certainty)
 {
     // Keeps the loaded matrix definite in float when the channel is singular.
     constexpr float least_load = 2e-5F;
@@ -99,8 +102,8 @@ void relaxation::round(const quadratic_form& form, candidate& point) const
     evaluate(form, point);
 }
 
-void relaxation::guide(const quadratic_form& form, float gain, float floor, float weight_of_load, per_variable& loads,
-                       per_variable& certainty) const
+void relaxation::guide(const quadratic_form& form, float gain, float floor, float weight_of_load,
+                       per_variable& loads, per_variable& certainty) const
 {
     HWY_DYNAMIC_DISPATCH(guide_search)(form, *this, gain, floor, weight_of_load, loads, certainty);
 }

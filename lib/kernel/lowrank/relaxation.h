@@ -18,7 +18,8 @@ struct relaxation_pass {
  */
 struct relaxation {
     //! Starts at \p from, or if that is null one step from zero.
-    void start(const quadratic_form& form, const per_variable& inverse_scale, float length, const float* from);
+    void start(const quadratic_form& form, const per_variable& inverse_scale, float length,
+               const float* from);
     void advance(const quadratic_form& form, int steps, float momentum);
 
     //! The nearest point of the alphabet.
@@ -28,8 +29,8 @@ struct relaxation {
      * What search_tree::build() needs. The loads are the bounds' multipliers times \p gain, plus
      * \p floor over the mean square of the levels.
      */
-    void guide(const quadratic_form& form, float gain, float floor, float weight_of_load, per_variable& loads,
-               per_variable& certainty) const;
+    void guide(const quadratic_form& form, float gain, float floor, float weight_of_load,
+               per_variable& loads, per_variable& certainty) const;
 
     per_variable row;
     per_variable velocity;

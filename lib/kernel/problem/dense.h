@@ -18,9 +18,9 @@ struct folded_channel {
 
     int antennas;
     int users = 0;
-    int stride;               //!< Of gram.
-    buffer<float> turned;     //!< [antennas][users]: H (1 - j), whose parts are P + Q and Q - P
-    buffer<float> gram;       //!< A + K
+    int stride;           //!< Of gram.
+    buffer<float> turned; //!< [antennas][users]: H (1 - j), whose parts are P + Q and Q - P
+    buffer<float> gram;   //!< A + K
 };
 
 //! Floats in a vector of the instruction set in use.

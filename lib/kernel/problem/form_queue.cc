@@ -47,7 +47,8 @@ void form_queue::add(const quadratic_form& form, const answer& out)
                     std::copy_n(form.gram, form.variables * form.stride, copy));
         gram = copy;
     }
-    float* linear = &d_vectors[d_entries.size() * (form.prior ? 1 + max_bits_per_axis : 1) * d_stride];
+    float* linear =
+        &d_vectors[d_entries.size() * (form.prior ? 1 + max_bits_per_axis : 1) * d_stride];
     std::copy_n(form.linear, form.stride, linear);
     if (form.prior)
         std::copy_n(form.prior, bits_for(form.levels) * form.stride, linear + form.stride);

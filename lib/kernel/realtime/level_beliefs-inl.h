@@ -95,8 +95,8 @@ private:
     HWY_INLINE floats write_exponents(int left_out, floats (&exponents)[Levels]) const
     {
         TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
-            exponents[l] = hn::NegMulAdd(d_curvature, splat(value(l) * value(l)),
-                                         d_slope * splat(value(l)));
+            exponents[l] =
+                hn::NegMulAdd(d_curvature, splat(value(l) * value(l)), d_slope * splat(value(l)));
         if (d_prior)
             TASER_UNROLLED_FOR (int bit = 0; bit < bits; ++bit) {
                 const floats prior =

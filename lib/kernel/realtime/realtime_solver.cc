@@ -18,7 +18,8 @@ public:
     {
         if (!d_queue.accepts(form))
             finish();
-        d_rounds = options.iterations.value_or(static_cast<int>(d_propagation.tuned.realtime_rounds));
+        d_rounds =
+            options.iterations.value_or(static_cast<int>(d_propagation.tuned.realtime_rounds));
         d_queue.add(form, out);
     }
 

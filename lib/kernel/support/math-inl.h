@@ -38,7 +38,8 @@ HWY_INLINE floats log_of_ratio(floats a, floats b)
     const ints exponent = hn::ShiftRight<23>(apart + hn::Set(di, 1 << 22));
     const floats near = hn::BitCast(df, hn::BitCast(di, b) + hn::ShiftLeft<23>(exponent));
     const floats x = (a - near) / (a + near);
-    const floats series = hn::MulAdd(x * x, hn::MulAdd(x * x, splat(0.41F), splat(0.6666F)), splat(2));
+    const floats series =
+        hn::MulAdd(x * x, hn::MulAdd(x * x, splat(0.41F), splat(0.6666F)), splat(2));
     return hn::MulAdd(hn::ConvertTo(df, exponent), splat(1 / log2_of_e), x * series);
 }
 

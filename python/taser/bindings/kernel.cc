@@ -22,7 +22,8 @@ using optional_dense = std::optional<dense<T>>;
 using one_or_each = std::variant<std::string, std::vector<std::string>>;
 
 settings make_settings(const one_or_each& modulation, const std::string& solver,
-                       std::optional<int> iterations, std::optional<float> alpha, int threads, bool on_fpga)
+                       std::optional<int> iterations, std::optional<float> alpha, int threads,
+                       bool on_fpga)
 {
     settings options{{}, parse_solver(solver), iterations, alpha, threads};
     if (const auto* name = std::get_if<std::string>(&modulation)) {
@@ -145,7 +146,9 @@ void validate_job(const settings& options, const std::string& task, std::optiona
 void bind_settings(py::module_& module)
 {
     py::class_<settings>(module, "Settings")
-        .def(py::init(&make_settings), py::arg("modulation"), py::arg("solver"), py::arg("iterations"), py::arg("alpha"), py::arg("threads"), py::arg("on_fpga") = false)
+        .def(py::init(&make_settings), py::arg("modulation"), py::arg("solver"),
+             py::arg("iterations"), py::arg("alpha"), py::arg("threads"),
+             py::arg("on_fpga") = false)
         .def_property_readonly("llrs_per_user", &llrs_per_user);
     py::class_<solver_traits>(module, "Solver")
         .def_readonly("name", &solver_traits::name)
