@@ -16,6 +16,12 @@ target_compile_options(taser-kernel-objects PRIVATE
     -fno-math-errno -fno-semantic-interposition $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_source_files_properties(settings.cc PROPERTIES
     COMPILE_DEFINITIONS TASER_VERSION="${PROJECT_VERSION}")
+if(TASER_SANITIZE)
+    # With their checks inlined, these three take longer to compile than all the others.
+    set_source_files_properties(
+        algorithm1/lane_batch.cc jed_multiuser_kernel.cc realtime/propagation.cc
+        PROPERTIES COMPILE_OPTIONS -O0)
+endif()
 
 # The shared library exports only what include/ declares. Targets of this build that use private
 # classes, as the FPGA host and the tests do, get hidden copies of them from the archive.
