@@ -16,7 +16,7 @@ NAMES = {"qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM", "256qam": "256-QA
 CHUNK = 500
 
 #: The channel's kind, antennas, users, the modulation, SNRs in dB, and vectors at each.
-SYSTEMS = [
+SYSTEMS: list[tuple[str, int, int, str, list[float], int]] = [
     ("Rayleigh", 64, 16, "qpsk", [5], 20_000),
     ("Rayleigh", 32, 16, "256qam", [28], 5000),
     ("Rayleigh", 32, 32, "qpsk", [8, 12], 5000),
