@@ -33,7 +33,7 @@ parameters:
   option_labels: ['No', 'Yes']
 
 asserts:
-- "${ _grc.accepts(lambda: _recordings.require_antennas('the block', antennas)) }"
+- "${ _grc.accepts(lambda: _grc.recordable(antennas)) }"
 - "${ _grc.require(sample_rate > 0, 'the sample rate must be above 0') }"
 
 inputs:
@@ -42,7 +42,7 @@ inputs:
   multiplicity: ${ antennas }
 
 templates:
-  imports: from gnuradio.taser import _grc, _recordings, testbed
+  imports: from gnuradio.taser import _grc, testbed
   make: |-
     _grc.or_exit(testbed.recording_sink, ${path}, ${antennas}, ${sample_rate},
         ${frequency} or None, overwrite=${overwrite}, frame=${frame})

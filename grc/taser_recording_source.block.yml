@@ -42,7 +42,7 @@ parameters:
   hide: part
 
 asserts:
-- "${ _grc.accepts(lambda: _recordings.require_antennas('the block', antennas)) }"
+- "${ _grc.accepts(lambda: _grc.recordable(antennas)) }"
 
 outputs:
 - domain: stream
@@ -50,7 +50,7 @@ outputs:
   multiplicity: ${ antennas }
 
 templates:
-  imports: from gnuradio.taser import _grc, _recordings, testbed
+  imports: from gnuradio.taser import _grc, testbed
   make: |-
     _grc.or_exit(testbed.recording_source, ${path}, ${antennas}, repeat=${repeat},
         variable=${variable} or None, axes=${axes} or None, raw_format="${raw_format}",

@@ -4,23 +4,17 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._arrays import detect, detect_llr, equalize, instruction_set, jed, jed_multiuser
+from ._api.arrays import detect, detect_llr, equalize, instruction_set, jed, jed_multiuser
 from ._kernel import VERSION as _VERSION
 
 if _TYPE_CHECKING:
-    from ._detector_blocks import (
-        jed_detector,
-        jed_detector_fpga,
-        jed_multiuser_detector,
-        mimo_detector,
-        mimo_detector_fpga,
-    )
-    from ._example_recording import example_recording
-    from ._link_monitor import link_monitor as link_monitor
-    from ._mimo_channel import mimo_channel
-    from ._simulation_blocks import error_rate, jed_source, uplink_source
-    from ._symbols import constellation, orthogonal_pilots
-    from ._waveform_blocks import channel_estimator, fft_to_vectors
+    from ._flow.detectors import jed_detector, jed_detector_fpga, jed_multiuser_detector, mimo_detector, mimo_detector_fpga
+    from ._flow.example_recording import example_recording
+    from ._flow.monitor import link_monitor as link_monitor
+    from ._flow.channel import mimo_channel
+    from ._flow.simulation import error_rate, jed_source, uplink_source
+    from ._api.symbols import constellation, orthogonal_pilots
+    from ._flow.estimator import channel_estimator, fft_to_vectors
 
 __version__ = _VERSION
 
@@ -50,19 +44,19 @@ __all__ = [
 # Loaded on first use, so that work on arrays never waits for GNU Radio's runtime. link_monitor
 # stays out of __all__, so that `import *` needs no Qt.
 _LAZY_MODULES = {
-    "._symbols": ("constellation", "orthogonal_pilots"),
-    "._detector_blocks": (
+    "._api.symbols": ("constellation", "orthogonal_pilots"),
+    "._flow.detectors": (
         "jed_detector",
         "jed_detector_fpga",
         "jed_multiuser_detector",
         "mimo_detector",
         "mimo_detector_fpga",
     ),
-    "._simulation_blocks": ("error_rate", "jed_source", "uplink_source"),
-    "._mimo_channel": ("mimo_channel",),
-    "._waveform_blocks": ("channel_estimator", "fft_to_vectors"),
-    "._link_monitor": ("link_monitor",),
-    "._example_recording": ("example_recording",),
+    "._flow.simulation": ("error_rate", "jed_source", "uplink_source"),
+    "._flow.channel": ("mimo_channel",),
+    "._flow.estimator": ("channel_estimator", "fft_to_vectors"),
+    "._flow.monitor": ("link_monitor",),
+    "._flow.example_recording": ("example_recording",),
 }
 
 

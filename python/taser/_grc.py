@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from . import _kernel
-from ._arguments import settings
-from ._block_arguments import whole
-from ._symbols import orthogonal_pilots
+from ._api.arguments import settings
+from ._flow.arguments import whole
+from ._api.symbols import orthogonal_pilots
 
 T = TypeVar("T")
 
@@ -85,3 +85,10 @@ def covariance(noise: str, matrix: Any) -> Any:
     if noise == "matrix" and np.ndim(matrix) == 0:
         raise ValueError(f"Covariance is {matrix}: give a matrix (Antennas, Antennas)")
     return matrix if noise == "matrix" else noise == "port"
+
+
+def recordable(antennas: int) -> None:
+    # The readers import much that the other blocks' programs do without.
+    from ._io.recordings import require_antennas
+
+    require_antennas("the block", antennas)

@@ -9,9 +9,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from gnuradio.taser._array_files import ArrayFileError, open_arrays
-from gnuradio.taser._array_files.reading import Reading
-from gnuradio.taser._array_files.stored import LoadedArray
+from gnuradio.taser._io.arrays import ArrayFileError, open_arrays
+from gnuradio.taser._io.arrays.reading import Reading
+from gnuradio.taser._io.arrays.stored import LoadedArray
 from hypothesis import given
 from hypothesis import strategies as st
 from mat73 import save_mat7, save_mat73

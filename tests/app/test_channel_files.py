@@ -5,8 +5,8 @@ import h5py
 import numpy as np
 import pytest
 from gnuradio.taser import sim
-from gnuradio.taser._cli.link_options import add_link_arguments, build_uplink
-from gnuradio.taser._cli.program import Parser
+from gnuradio.taser._cli.common.link_options import add_link_arguments, build_uplink
+from gnuradio.taser._cli.common.program import Parser
 from gnuradio.taser._cli.uplink import main
 from mat73 import save_mat7
 from programs import only_line

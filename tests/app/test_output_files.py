@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
-from gnuradio.taser._output_files import atomic_output, check_output, npy_output
+from gnuradio.taser._io.output_files import atomic_output, check_output, npy_output
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_no_draft(tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.taser import sim
-from gnuradio.taser._cli import paper_figures
+from gnuradio.taser._cli.sweep import paper_figures
 from gnuradio.taser._cli.sweep import main
 from programs import APPS, PATIENCE_SECONDS, only_line, started, wait_until
 

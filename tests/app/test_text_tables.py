@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
-from gnuradio.taser._array_files import ArrayFileError, open_arrays
+from gnuradio.taser._io.arrays import ArrayFileError, open_arrays
 
 MATRIX = np.array([[1.5 - 2j, -0.25 + 1e-3j], [3j, 4], [-5 + 6j, 7.5 + 8j]])
 MATLAB = "1.5-2i,-0.25+0.001i\n0+3i,4+0i\n-5+6i,7.5+8i\n"

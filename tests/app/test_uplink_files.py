@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import taser
 from gnuradio.taser import sim
-from gnuradio.taser._cli import uplink_files
+from gnuradio.taser._cli.uplink import files as uplink_files
 from gnuradio.taser._cli.uplink import main
 from mat73 import save_mat73
 from programs import only_line

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from gnuradio import taser
 from gnuradio.taser import sim
-from gnuradio.taser._cli import uplink_simulation
+from gnuradio.taser._cli.uplink import simulation as uplink_simulation
 from gnuradio.taser._cli.uplink import main
 from programs import APPS, PATIENCE_SECONDS, only_line, started
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import pytest
-from gnuradio.taser._cli import values
-from gnuradio.taser._cli.program import Parser
+from gnuradio.taser._cli.common import values
+from gnuradio.taser._cli.common.program import Parser
 
 
 def parse(*arguments):

@@ -11,7 +11,7 @@ from block_harness import finish, frame_tags, jed_blocks, tag, wait_until
 from gnuradio import blocks, gr, taser
 from gnuradio.gr import gateway
 from gnuradio.taser import ofdm, testbed
-from gnuradio.taser._python_block import PythonBlock
+from gnuradio.taser._flow.python_block import PythonBlock
 
 DONE = int(gr.WORK_DONE)
 

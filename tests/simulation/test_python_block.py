@@ -5,7 +5,7 @@ import weakref
 import numpy as np
 from block_harness import finish
 from gnuradio import blocks, gr
-from gnuradio.taser._python_block import PythonBlock
+from gnuradio.taser._flow.python_block import PythonBlock
 
 
 class Sink(PythonBlock, gr.sync_block):

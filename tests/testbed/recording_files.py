@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
-from gnuradio.taser._recordings import open_recording
+from gnuradio.taser._io.recordings import open_recording
 
 PARTS = np.random.default_rng(0).integers(-30_000, 30_000, (500, 3, 2)).astype("<i2")
 SAMPLES = (PARTS @ [1, 1j] / 32768).astype(np.complex64)

@@ -10,7 +10,7 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.taser import ofdm, testbed
-from gnuradio.taser._recordings.sigmf_writer import Event, SigmfWriter
+from gnuradio.taser._io.recordings.sigmf_writer import Event, SigmfWriter
 from programs import wait_until
 from recording_files import SAMPLES, load, play, write_sigmf
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from gnuradio.taser._recordings import open_recording
+from gnuradio.taser._io.recordings import open_recording
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from recording_files import SAMPLES, load, write_sigmf

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The private extension behind _arrays.py, which checks shapes and broadcasts.
+// The private extension behind arrays.py, which checks shapes and broadcasts.
 #include <gnuradio/taser/kernel.h>
 
 #include <pybind11/complex.h>

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernel, _payload
-from .._arguments import count, modulation_names
+from .._api.arguments import count, modulation_names
 
 CRC_BYTES = 4
 #: In the order of the codec's ``code_rate``.

@@ -8,7 +8,8 @@ import numbers
 
 import numpy as np
 
-from .. import _arguments, _kernel, _ofdm
+from .._api import arguments
+from .. import _kernel, _ofdm
 from . import _format
 from ._format import FrameFormat
 
@@ -55,8 +56,8 @@ def options(
     threads: int = 1,
     soft: bool = False,
 ) -> _ofdm.Options:
-    kernel = _arguments.settings(frame.modulation, solver or "lowrank", iterations, alpha, threads)
-    most = _ofdm.DEFAULT_ROUNDS if rounds is None else _arguments.count("rounds", rounds)
+    kernel = arguments.settings(frame.modulation, solver or "lowrank", iterations, alpha, threads)
+    most = _ofdm.DEFAULT_ROUNDS if rounds is None else arguments.count("rounds", rounds)
     return _ofdm.Options(kernel, detector, most, bool(soft))
 
 

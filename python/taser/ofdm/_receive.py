@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _arguments, _kernel, _ofdm
+from .._api import arguments
+from .. import _kernel, _ofdm
 from . import _layout, _misfit
 from ._format import FrameFormat
 from ._misfit import Misfit
@@ -107,7 +108,7 @@ def receive(
 
 
 def _checked(samples: ArrayLike) -> NDArray[Any]:
-    streams = np.atleast_2d(_arguments.numeric("samples", samples, ("samples",)))
+    streams = np.atleast_2d(arguments.numeric("samples", samples, ("samples",)))
     if streams.ndim > 2:
         raise ValueError(f"samples has shape {streams.shape}: give (antennas, samples)")
     if len(streams) > _kernel.MAX_ANTENNAS or len(streams) > streams.shape[1] > 0:

@@ -7,8 +7,9 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .. import _arguments, _kernel, _ofdm
-from .. import _detector_blocks as detectors
+from .._api import arguments
+from .. import _kernel, _ofdm
+from .._flow import detectors
 from . import _layout, _misfit
 from ._format import FrameFormat
 from ._misfit import Misfit
@@ -202,7 +203,7 @@ def checked_options(
             )
         solver = _solver(solver, device)
         _kernel.validate(
-            _arguments.settings(frame.modulation, solver, iterations, alpha, threads),
+            arguments.settings(frame.modulation, solver, iterations, alpha, threads),
             task="jed" if jed else "mimo",
             antennas=layout.antennas,
             users=frame.users,

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._output_files import StrPath, atomic_output
+from .._io.output_files import StrPath, atomic_output
 from ._counts import Curve
 
 #: Colour, marker and line. The markers are hollow and differ, because good detectors coincide.

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._output_files import StrPath, atomic_output
+from .._io.output_files import StrPath, atomic_output
 from ._counts import CODED_FIELDS, HARD_FIELDS, SOFT_FIELDS, Counts, Curve
 
 _FORMAT = "gr-taser-sweep"

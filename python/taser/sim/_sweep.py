@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from .._output_files import StrPath
+from .._io.output_files import StrPath
 from . import _coding
 from ._counts import Counts
 from ._failures import explain

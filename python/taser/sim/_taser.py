@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import _arrays
+from .._api import arrays
 from ._channels import Array
 from ._uplink import Batch
 
@@ -20,10 +20,10 @@ def run_taser(batch: Batch, **settings: Any) -> Array:
     settings["modulation"] = batch.modulation
     pilot_slots = len(batch.pilots)
     if pilot_slots == 0:
-        return _arrays.detect(batch.H, batch.y, **_noise(batch) | settings)
+        return arrays.detect(batch.H, batch.y, **_noise(batch) | settings)
     if batch.pilots.size == 1:
-        return _arrays.jed(batch.y, pilot=batch.pilots.item(), **settings)[0][:, 1:, None]
-    return _arrays.jed_multiuser(batch.y, batch.pilots, **settings)[0][:, pilot_slots:]
+        return arrays.jed(batch.y, pilot=batch.pilots.item(), **settings)[0][:, 1:, None]
+    return arrays.jed_multiuser(batch.y, batch.pilots, **settings)[0][:, pilot_slots:]
 
 
 def run_taser_llr(batch: Batch, **settings: Any) -> Array:
@@ -31,4 +31,4 @@ def run_taser_llr(batch: Batch, **settings: Any) -> Array:
     if len(batch.pilots):
         raise ValueError("JED has no soft output")
     settings["modulation"] = batch.modulation
-    return _arrays.detect_llr(batch.H, batch.y, **_noise(batch) | settings)
+    return arrays.detect_llr(batch.H, batch.y, **_noise(batch) | settings)

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._arguments import modulation_names
-from .._symbols import orthogonal_pilots
+from .._api.arguments import modulation_names
+from .._api.symbols import orthogonal_pilots
 from ._channels import Array, Channel, complex_normal
 from ._constellation import Modulation, constellation, each_user, to_bits
 from ._limits import require_memory, whole

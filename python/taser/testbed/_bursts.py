@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._python_block import PythonBlock, Streams
+from .._flow.python_block import PythonBlock, Streams
 
 TAIL_SAMPLES = 32
 

@@ -17,13 +17,13 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import _arguments
-from .._output_files import StrPath
-from .._python_block import PythonBlock, Streams
-from .._recordings import open_recording
-from .._recordings.recording import Capture, require_antennas
-from .._recordings.sigmf_writer import Event, SigmfWriter
-from .._text import one_line
+from .._api import arguments
+from .._io.output_files import StrPath
+from .._flow.python_block import PythonBlock, Streams
+from .._io.recordings import open_recording
+from .._io.recordings.recording import Capture, require_antennas
+from .._io.recordings.sigmf_writer import Event, SigmfWriter
+from .._api.text import one_line
 from ..ofdm._format import FrameFormat, from_stored, to_stored
 
 _BUFFER_SAMPLES = 1 << 15
@@ -66,7 +66,7 @@ class recording_source(PythonBlock, gr.sync_block):
         sample_rate: float | None = None,
     ) -> None:
         if antennas is not None:
-            antennas = _arguments.count("antennas", antennas)
+            antennas = arguments.count("antennas", antennas)
             require_antennas("the recording source", antennas)
         with ExitStack() as stack:
             self._recording = recording = open_recording(
@@ -174,7 +174,7 @@ class recording_sink(PythonBlock, gr.sync_block):
         overwrite: bool = False,
         frame: FrameFormat | None = None,
     ) -> None:
-        antennas = _arguments.count("antennas", antennas)
+        antennas = arguments.count("antennas", antennas)
         require_antennas("the recording sink", antennas)
         if not os.path.basename(path):
             raise ValueError(f"a recording needs a file name, not {os.fspath(path)!r}")

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from gnuradio import gr
 
-from .._arguments import count
+from .._api.arguments import count
 from ._bursts import BurstSink
 
 _LOCK_SECONDS = 5.0

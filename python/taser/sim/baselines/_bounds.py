@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ... import _arrays
+from ..._api import arrays
 from .._channels import Array
 from .._uplink import Batch
 from ._model import times, whitened
@@ -35,7 +35,7 @@ def _coherent(batch: Batch, H: Array) -> Array:
     data = batch.y[:, len(batch.pilots) :]
     if H.shape[2] == 1:
         return _combine(H, data)
-    return _arrays.detect(H[:, None], data, modulation=batch.modulation)
+    return arrays.detect(H[:, None], data, modulation=batch.modulation)
 
 
 def perfect_csi(batch: Batch) -> Array:

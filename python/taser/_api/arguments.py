@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks the arguments that the array API and the blocks share, and converts them."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _kernel
+
+
+def settings(
+    modulation: str | Sequence[str],
+    solver: str,
+    iterations: int | None,
+    alpha: float | None,
+    threads: int,
+    *,
+    on_fpga: bool = False,
+) -> _kernel.Settings:
+    if not isinstance(solver, str):
+        raise TypeError(f"solver is {solver!r}: give its name as a string")
+    if alpha is not None and not isinstance(alpha, numbers.Real):
+        raise TypeError(f"alpha is {alpha!r}: give a real number, or None")
+    return _kernel.Settings(
+        modulation_names(modulation),
+        solver,
+        None if iterations is None else count("iterations", iterations),
+        None if alpha is None else float(alpha),
+        count("threads", threads),
+        on_fpga,
+    )
+
+
+def modulation_names(modulation: object) -> str | tuple[str, ...]:
+    """Return the standard spelling of one modulation, or of one for each user."""
+    each = modulation.tolist() if isinstance(modulation, np.ndarray) else modulation
+    if isinstance(each, str):
+        return _kernel.modulation_name(each)
+    if isinstance(each, Sequence) and all(isinstance(name, str) for name in each):
+        return tuple(map(_kernel.modulation_name, each))
+    raise TypeError(
+        f"modulation is {modulation!r}: give its name as a string, or a list of one for each user"
+    )
+
+
+def count(name: str, value: int) -> int:
+    """Return any kind of integer as Python's, which neither overflows nor trips JSON."""
+    try:
+        whole = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} is {value!r}: give a whole number") from None
+    if abs(whole) >= 2**31:
+        raise ValueError(f"{name} is {whole}, far past the limit: give a small positive number")
+    return int(whole)
+
+
+def numeric(name: str, values: ArrayLike, axes: tuple[str, ...]) -> NDArray[Any]:
+    """Return an array of numbers that has at least ``axes``."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} has dtype {array.dtype}: give an array of numbers")
+    if array.ndim < len(axes):
+        raise ValueError(f"{name} has shape {array.shape}: give (..., {', '.join(axes)})")
+    return array

@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What transmitters send: constellations and pilots."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _kernel
+from .arguments import count, numeric
+
+
+def constellation(modulation: str = "qpsk") -> Any:
+    """Return the unit-energy ``gnuradio.digital`` constellation that the detectors assume.
+
+    Bit k of a point's index, counted from the least significant, is the symbol's k-th LLR.
+    """
+    from gnuradio import digital
+
+    points = _kernel.constellation_points(modulation).tolist()
+    rotations = min(len(points), 4)
+    as_given = digital.constellation.NO_NORMALIZATION
+    return digital.constellation_calcdist(points, [], rotations, 1, as_given).base()
+
+
+def orthogonal_pilots(users: int, slots: int | None = None) -> NDArray[np.complex64]:
+    """Return unit-energy DFT pilots of shape (slots, users), by default one slot per user."""
+    users = count("users", users)
+    slots = users if slots is None else count("slots", slots)
+    if not 1 <= users <= slots:
+        raise ValueError(
+            f"there are no orthogonal pilots for {users} users in {slots} slots: "
+            "give one user or more, and at least as many slots"
+        )
+    turns = np.outer(np.arange(slots), np.arange(users)) / slots
+    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
+
+
+def pilot_matrix(pilots: ArrayLike) -> NDArray[np.complex64]:
+    """Check a block's ``pilots`` argument."""
+    matrix = numeric("pilots", pilots, ())
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise ValueError(f"pilots has shape {matrix.shape}: give (pilot slots, users)")
+    return matrix.astype(np.complex64)

@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The variables beside H and y: the modulation, the noise and priors."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+
+from ...._io.arrays import ArrayFile, StoredArray, open_arrays
+from ...._io.axes.order import ANTENNAS, BATCH
+from ...._io.arrays.reading import Reading, parts_axes
+from ...._api.text import one_line
+from ...common.program import UserError
+from ...common.values import modulation_label, modulations
+from ...._io.axes.conventions import long_axes, reading_with
+from ...._io.axes.evidence import Modulation
+from ...._io.axes.pair_layouts import Pair, padded
+
+NOISE_NAMES = ("noise_var", "noise_variance", "N0", "nVar", "sigma2")
+_MODULATION_NAMES = ("mod_order", "modulation_order", "mod_type", "mod")
+_BITS_NAMES = ("num_bits_per_symbol", "bits_per_symbol")
+_MAX_LISTED = 1024
+
+
+class Files:
+    """The files of --input, and the lines that say what was taken from them."""
+
+    def __init__(self, paths: Sequence[str], resources: ExitStack) -> None:
+        self._resources = resources
+        self.opened = [resources.enter_context(open_arrays(path)) for path in paths]
+        self.read: list[str] = []
+        self.warnings: list[str] = []
+
+    def find(self, names: Sequence[str], beside: StoredArray) -> tuple[ArrayFile, str] | None:
+        for file in sorted(self.opened, key=lambda file: file.path != beside.path):
+            if name := file.find(names, beside.name):
+                return file, name
+        return None
+
+    def optional(
+        self, given: str | None, flag: str, names: Sequence[str], beside: StoredArray
+    ) -> StoredArray | None:
+        """The variable or the file that `flag` gives, or else the variable of a usual name."""
+        if given is None:
+            found = self.find(names, beside)
+            return found[0].pick(found[1], flag=flag) if found else None
+        if given.lower() == "none":
+            return None
+        if os.path.isfile(given):
+            file = self._resources.enter_context(open_arrays(given))
+            return file.pick(None, flag=f"the name {names[0]}", usual=names)
+        found = self.find([given], beside)
+        return (found[0] if found else self.opened[-1]).pick(given, flag=flag)
+
+    def modulation(self, args: argparse.Namespace, beside: StoredArray) -> Modulation:
+        if args.modulation is not None:
+            return args.modulation  # type: ignore[no-any-return]
+        for name in ("modulation", *_MODULATION_NAMES, *_BITS_NAMES):
+            if found := self.find([name], beside):
+                subject = f"{found[1]} in {found[0].path}"
+                try:
+                    stated = modulations(_as_text(*found, are_bits=name in _BITS_NAMES))
+                except (argparse.ArgumentTypeError, ValueError) as error:
+                    if name == "modulation":
+                        raise UserError(f"{subject}: {error}; give --modulation") from error
+                    self.warnings.append(f"{subject} is ignored: {error}")
+                    continue
+                self.read.append(one_line(f"{subject} as {modulation_label(stated)}"))
+                return stated
+        return "qpsk"
+
+
+def _as_text(file: ArrayFile, name: str, are_bits: bool) -> str:
+    if name in file.texts:
+        return file.texts[name]
+    if name in file.refused:
+        raise ValueError(f"it {file.refused[name]}")
+    array = file.arrays[name]
+    if array.size > _MAX_LISTED or array.is_complex:
+        raise ValueError("it is not a name, a number of points or a list of those")
+    values = map(float, array.read().flat)
+    return ",".join(f"{2 ** min(value, 99) if are_bits else value:g}" for value in values)
+
+
+def read_beside(array: StoredArray, item: dict[str, int], pair: Pair, what: str) -> Reading:
+    """Lines an array up with H and y. `item` gives the name and the length of its own axes."""
+    for reading in _item_places(array, item, pair):
+        for aligned in _alignments(reading, pair):
+            lengths = zip(aligned.leading, pair.leading, strict=True)
+            if all(own in (1, whole) for own, whole in lengths):
+                return aligned
+    raise UserError(f"{array} is {array.shape}; give {what}, or one a vector: {pair.leading}")
+
+
+def _item_places(array: StoredArray, item: dict[str, int], pair: Pair) -> Iterator[Reading]:
+    """The item's axes are adjacent and in order, and likeliest at the same end as y's."""
+    nouns = tuple(item)
+    is_first = pair.order == "matlab" or (pair.order is None and pair.y.roles[:1] == (ANTENNAS,))
+    sizes = {noun: size for noun, size in item.items() if size > 1}
+    for parts in [None, *parts_axes(array)]:
+        axes = long_axes(array, parts)
+        for start in range(len(axes) - len(sizes) + 1)[:: 1 if is_first else -1]:
+            places = axes[start : start + len(sizes)]
+            if [array.shape[axis] for axis in places] == list(sizes.values()):
+                yield reading_with(array, nouns, dict(zip(places, sizes, strict=True)), parts)
+
+
+def _alignments(reading: Reading, pair: Pair) -> Iterator[Reading]:
+    length = len(pair.leading)
+    for model in (pair.y, pair.H):
+        stored = model.axes_of(BATCH)
+        if reading.leading == tuple(model.array.shape[axis] for axis in stored):
+            own = dict(zip(stored, reading.batch, strict=True))
+            yield reading.aligned([None if axis is None else own[axis] for axis in model.batch])
+    if len(reading.batch) <= length:
+        yield padded(reading, length, at_end=pair.order == "matlab")
+    long = [axis for axis, size in zip(reading.batch, reading.leading, strict=True) if size > 1]
+    for places in itertools.combinations(range(length), len(long)):
+        yield reading.aligned([dict(zip(places, long, strict=True)).get(p) for p in range(length)])

@@ -1,0 +1,281 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The uplink app on antenna streams: a recording or USRPs, through the OFDM receiver."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+from numpy.typing import NDArray
+
+from ... import ofdm, testbed
+from ..._io.output_files import NpyWriter, check_output, npy_output
+from ..._flow.python_block import PythonBlock
+from ..._io.recordings.raw import RAW_FORMATS, raw_format_name
+from ...testbed import _usrp
+from .delivery import Delivery
+from ..common.frame_options import add_frame_arguments, frame_format
+from ..common.program import UserError, note, progress_bar, refuse, run_flowgraph, warn
+from ..common.radio_options import RADIO_FLAGS, add_radio_arguments, radio_settings
+from .testbed_report import report, warn_of_misfits
+from ..common.values import keyword, seconds, whole_number
+
+_RECEIVER_FLAGS = (
+    *("solver", "iterations", "alpha", "threads", "device", "fallback"),
+    *("jed", "soft", "rounds"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("antenna streams").add_argument
+    add("--recording", nargs="+", metavar="FILE", help="SigMF, WAV, an array file or raw samples")
+    add(
+        "--raw-format", type=raw_format_name, choices=RAW_FORMATS, help="of raw files; default cf32"
+    )
+    add("--duration", type=seconds(), metavar="S", help="with --usrp; default: until Ctrl-C")
+    add("--save", metavar="NAME", help="with --usrp, also record the samples as SigMF")
+    add("--deliver", metavar="DIR|udp://HOST:PORT", help="what users --send: DIR/user0.bin, ...")
+    add("--detector", type=keyword, choices=("search", "linear"), help="default search")
+    add("--rounds", type=whole_number(0), metavar="N", help="most rounds of learning a frame")
+    add_radio_arguments(parser)
+    add_frame_arguments(parser)
+
+
+class _FrameSink(PythonBlock, gr.sync_block):
+    """Appends whole frames, so that a run stopped in mid-frame still leaves a valid file."""
+
+    def __init__(self, writer: NpyWriter, shape: tuple[int, ...], dtype: type) -> None:
+        super().__init__("frame sink", [(dtype, (math.prod(shape[2:]),))], None)
+        self._writer = writer
+        self._frame_items = shape[0] * shape[1]
+        self._pending: NDArray[Any] = np.empty((0, math.prod(shape[2:])), dtype)
+        self.failure: OSError | None = None
+
+    def work(self, input_items: list[NDArray[Any]], output_items: object) -> int:
+        items = np.concatenate([self._pending, input_items[0]])
+        whole, self._pending = np.split(items, [len(items) - len(items) % self._frame_items])
+        try:
+            self._writer.append(whole)
+        except OSError as error:
+            self.failure = error
+            return int(gr.WORK_DONE)
+        return len(input_items[0])
+
+
+class _Reception:
+    """The receiver and what follows it. Made before any radio is opened, to fail early."""
+
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        frame: ofdm.FrameFormat,
+        antennas: int,
+        rate: float | None,
+        *,
+        keep_partial: bool = False,
+    ) -> None:
+        if args.jed and frame.users > 1:
+            raise UserError("--jed on antenna streams is for one user; drop it or --users")
+        self._args, self.frame, self.antennas = args, frame, antennas
+        self.receiver = ofdm.receiver(
+            frame,
+            antennas,
+            rate,
+            detector=args.detector or "search",
+            equalized=args.equalize,
+            keep_partial=keep_partial,
+            quiet=True,
+            **{name: getattr(args, name) for name in _RECEIVER_FLAGS},
+        )
+        self.frame_shape: tuple[int, ...] = (frame.symbols, frame.data_carriers, frame.users)
+        if args.soft:
+            self.frame_shape += (frame.bits,)
+        self.flowgraph = gr.top_block("massive MIMO uplink")
+        self.delivery: Delivery | None = None
+        #: What fails the run, but leaves its results worth keeping.
+        self.faults: list[str] = []
+        self._sink: _FrameSink | None = None
+
+    def open_outputs(self, outputs: ExitStack) -> None:
+        args = self._args
+        if args.deliver is not None:
+            self.delivery = Delivery(args.deliver, self.frame, outputs)
+            self.delivery.attach(self.flowgraph, self.receiver)
+        # The LLRs or the equalised symbols are the receiver's last output.
+        signature = self.receiver.output_signature()
+        wanted = signature.max_streams() - 1 if args.soft or args.equalize else 0
+        if args.output is not None:
+            dtype = np.float32 if args.soft else np.complex64
+            file = npy_output(args.output, (-1, *self.frame_shape), dtype)
+            self._sink = _FrameSink(outputs.enter_context(file), self.frame_shape, dtype)
+        for port in range(wanted + 1):
+            size = signature.sizeof_stream_item(port)
+            sink = self._sink if port == wanted and self._sink else blocks.null_sink(size)
+            self.flowgraph.connect((self.receiver, port), sink)
+
+    def run(self, source: Any, poll: Callable[[], bool | None]) -> None:
+        for port in range(self.antennas):
+            self.flowgraph.connect((source, port), (self.receiver, port))
+        run_flowgraph(self.flowgraph, lambda: poll() or bool(self.receiver.error()))
+
+    def check(self, place: str) -> None:
+        if self._sink and self._sink.failure:
+            raise self._sink.failure
+        if failure := self.receiver.error() or (self._sink and self._sink.error()):
+            raise UserError(failure)
+        warn_of_misfits(self.receiver)
+        if not self.receiver.frames():
+            raise UserError(
+                f"found no frame {place}; check --users, the frame's flags and the signal level"
+            )
+
+
+class _OnlyPartialFrame(Exception):
+    """The recording ends inside its only frame."""
+
+
+def _open_recording(args: argparse.Namespace) -> Any:
+    source = testbed.recording_source(
+        args.recording,
+        args.antennas,
+        variable=args.y_var,
+        axes=args.axes,
+        raw_format=args.raw_format,
+        sample_rate=args.rate,
+    )
+    if args.output is not None:
+        check_output(
+            args.output, flag="--output", suffixes=[".npy"], inputs=source._recording.files
+        )
+    return source
+
+
+def _recorded_frame(args: argparse.Namespace, source: Any) -> ofdm.FrameFormat:
+    try:
+        stored = source.frame
+    except ValueError as error:
+        if args.users is None:
+            raise UserError(f"{error}; give --users and the frame's flags") from error
+        warn(f"{error}; the flags alone set the frame")
+        stored = None
+    args.read += [f"the frame format in the recording: {stored}"] * (stored is not None)
+    return frame_format(args, stored)
+
+
+def _replay(
+    args: argparse.Namespace,
+    source: Any,
+    frame: ofdm.FrameFormat,
+    outputs: ExitStack,
+    keep_partial: bool = False,
+) -> _Reception:
+    reception = _Reception(args, frame, source.antennas, args.rate, keep_partial=keep_partial)
+    receiver = reception.receiver
+    with ExitStack() as attempt, progress_bar(source.samples, "samples", unit_scale=True) as bar:
+        reception.open_outputs(attempt)
+
+        def poll() -> None:
+            bar.update(source._played - bar.n)
+
+        reception.run(source, poll)
+        if source.error():
+            raise UserError(source.error())
+        if keep_partial or receiver.frames() or not receiver.truncated_frames():
+            reception.check(f"in {source._recording.name}")
+            outputs.push(attempt.pop_all())
+            return reception
+        raise _OnlyPartialFrame  # An exception discards the empty output.
+
+
+def _from_recording(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
+    refuse(args, [*RADIO_FLAGS, "duration", "save"], "needs --usrp")
+    source = _open_recording(args)
+    args.read += source._recording.read_as
+    frame = _recorded_frame(args, source)
+    try:
+        reception = _replay(args, source, frame, outputs)
+        if reception.receiver.truncated_frames():
+            warn("the recording ends inside a frame, which is left out")
+    except _OnlyPartialFrame:
+        reception = _replay(args, _open_recording(args), frame, outputs, keep_partial=True)
+        warn("the recording ends inside its only frame; the missing symbols are 0")
+    return reception
+
+
+class _LiveRun:
+    """Says when to stop: --duration after the first samples, or when they cease."""
+
+    def __init__(self, source: Any, duration: float | None) -> None:
+        self._source, self._duration = source, duration
+        self._samples, self._heard_at, self._ends_at = 0, math.inf, math.inf
+        self.fell_silent = False
+
+    def is_over(self) -> bool:
+        now, samples = time.monotonic(), self._source.nitems_written(0)
+        if samples > self._samples:
+            if not self._samples and self._duration is not None:
+                self._ends_at = now + self._duration
+            self._samples, self._heard_at = samples, now
+        self._heard_at = min(self._heard_at, now)
+        self.fell_silent = now - self._heard_at > _usrp.SILENCE_SECONDS
+        return self.fell_silent or now > self._ends_at
+
+
+def _from_radios(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
+    refuse(args, ["raw_format", "y_var", "axes"], "needs --recording")
+    if args.antennas is None:
+        raise UserError("--usrp needs --antennas, the number of receive channels")
+    frame, settings = frame_format(args), radio_settings(args)
+    rate = settings.sample_rate
+    if args.output is not None:
+        check_output(args.output, flag="--output", suffixes=[".npy"])
+    reception = _Reception(args, frame, args.antennas, rate)
+    recorder = None
+    if args.save is not None:
+        recorder = testbed.recording_sink(
+            args.save, args.antennas, rate, args.frequency, frame=frame
+        )
+    reception.open_outputs(outputs)
+    source = _usrp.open_source(args.usrp, args.antennas, settings)
+    for port in range(args.antennas if recorder else 0):
+        reception.flowgraph.connect((source, port), (recorder, port))
+
+    live = _LiveRun(source, args.duration)
+    # Ctrl-C is how a live run ends, so what it received is kept.
+    with suppress(KeyboardInterrupt), progress_bar(None, "frames") as bar:
+
+        def poll() -> bool:
+            bar.update(reception.receiver.frames() - bar.n)
+            return live.is_over()
+
+        reception.run(source, poll)
+    if recorder and recorder.error():
+        warn("the saved recording is incomplete")
+    if live.fell_silent and not reception.receiver.frames():
+        raise UserError(_usrp.SILENCE)
+    reception.check("on the air")
+    reception.faults += [_usrp.SILENCE] * live.fell_silent
+    return reception
+
+
+def run(args: argparse.Namespace) -> int:
+    refuse(args, ["slots"], "is set by the frame; see --symbols")
+    args.read = []
+    with ExitStack() as outputs:
+        reception = (_from_radios if args.recording is None else _from_recording)(args, outputs)
+        deliveries = reception.delivery.settle() if reception.delivery else None
+    faults = reception.faults + report(
+        args, reception.receiver, reception.frame, reception.antennas, deliveries
+    )
+    if args.output is not None and not args.json:
+        shape = (reception.receiver.frames(), *reception.frame_shape)
+        print(f"Wrote {'LLRs' if args.soft else 'symbols'} of shape {shape} to {args.output}")
+    for fault in faults:
+        note(f"error: {fault}")
+    return int(bool(faults))

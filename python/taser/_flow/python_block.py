@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What every block written in Python needs, and GNU Radio does not give it."""
+
+from __future__ import annotations
+
+import gc
+import sys
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import _blocks
+
+Streams = list[NDArray[np.complex64]]
+
+# A flowgraph owns only a block's C++ half, and crashes if the Python half is freed.
+_connected: dict[int, PythonBlock] = {}
+
+
+def _release_unused(phase: str, _: dict[str, int]) -> None:
+    if phase == "start":
+        for key, block in _connected.copy().items():
+            if not block._is_held():
+                _connected.pop(key, None)
+
+
+gc.callbacks.append(_release_unused)
+
+
+class PythonBlock:
+    """Comes before ``gr.sync_block`` or ``gr.basic_block`` among a block's bases.
+
+    The block then lives as long as a flowgraph holds it, and an exception in its work ends the
+    flowgraph with a message, where it would hang it.
+    """
+
+    gateway: Any
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._failure = _blocks.Failure()
+        self._own_references = sys.getrefcount(self.gateway)
+
+    def error(self) -> str:
+        """Why the block ended the flowgraph early, or an empty string."""
+        return self._failure.read()
+
+    def request_input_items(self, items: int) -> None:
+        """Make the input buffers hold twice ``items``, in a block that places its own tags.
+
+        Unlike ``set_min_output_buffer`` upstream, this holds on a second run and under any cap.
+        """
+        self.gateway.set_relative_rate(1, max(items, 2) - 1)
+
+    def to_basic_block(self) -> Any:
+        handle = self.gateway.to_basic_block()
+        _connected[id(self)] = self
+        return handle
+
+    def _is_held(self) -> bool:
+        # In the middle of connect(), Python holds the handle and the flowgraph does not yet.
+        connecting = sys.getrefcount(self.gateway) > self._own_references
+        return connecting or _blocks.owners(self.gateway) > 1
+
+    def handle_general_work(self, *arguments: Any) -> int:
+        try:
+            return int(super().handle_general_work(*arguments))  # type: ignore[misc]
+        except MemoryError:
+            return self._fail("out of memory: use smaller frames, or free some memory")
+        except Exception as error:
+            return self._fail(f"{type(error).__name__}: {error}")
+
+    def _fail(self, message: str) -> int:
+        """Return this from the work function to end the flowgraph."""
+        gr.logger(self.gateway.name()).error(message)
+        self._failure.record(self.gateway.name(), message)
+        return int(gr.WORK_DONE)
