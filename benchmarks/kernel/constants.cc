@@ -15,7 +15,7 @@ using detail::tuning;
 namespace
 {
 
-enum part { first_look, search, guided, realtime, many_rounds, soft_output };
+enum part { batch_relaxation, search, guided, realtime, many_rounds, soft_output };
 
 struct constant {
     const char* name;
@@ -29,17 +29,17 @@ struct constant {
 // clang-format on
 
 constexpr std::array constants{
-    VARY(steps_per_load, first_look, 2, 25),
-    VARY(momentum_per_spread, first_look, 0, 0.95),
-    VARY(least_gap, first_look, 0, 16),
-    VARY(gap_per_load, first_look, 8, 40),
-    VARY(shortfall, first_look, 0.3, 3),
+    VARY(steps_per_ratio, batch_relaxation, 2, 25),
+    VARY(momentum_per_spread, batch_relaxation, 0, 0.95),
+    VARY(least_gap, batch_relaxation, 0, 16),
+    VARY(gap_per_ratio, batch_relaxation, 8, 40),
+    VARY(shortfall, batch_relaxation, 0.3, 3),
     VARY(steps, search, 3, 48),
     VARY(momentum, search, 0, 0.9),
     VARY(patience, search, 0, 32),
     VARY(path_margin, search, 8, 66),
-    VARY(least_load, search, 0.1, 3),
-    VARY(weight_of_load, search, 0, 100),
+    VARY(least_loading, search, 0.1, 3),
+    VARY(weight_of_loading, search, 0, 100),
     VARY(first_width, search, 2, 256),
     VARY(even_share, search, 0, 0.95),
     VARY(uneven_depths, search, 0, 32),
@@ -60,11 +60,11 @@ constexpr std::array constants{
     VARY(enough_share, soft_output, 0.1, 0.99),
     VARY(hopeless_share, soft_output, 0, 0.3),
     VARY(reach_growth, soft_output, 1, 3),
-    VARY(misfit, soft_output, 0, 10),
-    VARY(least_doubt, soft_output, 0, 1),
+    VARY(residual_sigmas, soft_output, 0, 10),
+    VARY(least_wrong_bits, soft_output, 0, 1),
     VARY(blurred, soft_output, 0, 5),
     VARY(blurred_if_rich, soft_output, 0, 5),
-    VARY(light_load, soft_output, 0, 1),
+    VARY(low_ratio, soft_output, 0, 1),
 };
 static_assert(constants.size() * sizeof(float) == sizeof(tuning), "a constant is not varied");
 
@@ -73,7 +73,7 @@ std::vector<benchmark::system> systems_for(part acts_in)
     constexpr auto qpsk = modulation_kind::qpsk;
     constexpr auto qam16 = modulation_kind::qam16;
     switch (acts_in) {
-    case first_look:
+    case batch_relaxation:
         return {{32, 32, qpsk, 12, 0, 1000}, {64, 16, qpsk, 5, 0, 1000}};
     case search:
         return {{24, 32, qpsk, 14, 0, 100},

@@ -28,12 +28,12 @@ inline bool is_variance(float value)
 }
 
 //! The values that can change while a block runs.
-struct tuning {
+struct live_settings {
     settings options;
     std::optional<float> noise_var; //!< Set until the block has taken it.
 };
 
-inline void check(const tuning& values)
+inline void check(const live_settings& values)
 {
     validate(values.options);
     if (values.noise_var && !is_variance(*values.noise_var))
@@ -41,7 +41,7 @@ inline void check(const tuning& values)
                                     ": give a finite variance of 0 or more, not a level in dB");
 }
 
-inline void apply_entry(const pmt::pmt_t& entry, bool takes_noise, tuning& values)
+inline void apply_entry(const pmt::pmt_t& entry, bool takes_noise, live_settings& values)
 {
     if (!pmt::is_pair(entry) || !pmt::is_symbol(pmt::car(entry)))
         throw std::invalid_argument("it is not a dictionary with symbols as keys");
@@ -68,7 +68,7 @@ inline void apply_entry(const pmt::pmt_t& entry, bool takes_noise, tuning& value
 }
 
 //! Applies a dictionary, or one (key . value) pair as GRC's widgets send it.
-inline void apply_command(const pmt::pmt_t& message, bool takes_noise, tuning& values)
+inline void apply_command(const pmt::pmt_t& message, bool takes_noise, live_settings& values)
 {
     if (pmt::is_pair(message) && pmt::is_symbol(pmt::car(message))) {
         apply_entry(message, takes_noise, values);

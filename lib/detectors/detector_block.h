@@ -44,11 +44,11 @@ class detector_block : public Interface
 public:
     void set_iterations(std::optional<int> iterations) final
     {
-        change([&](tuning& values) { values.options.iterations = iterations; });
+        change([&](live_settings& values) { values.options.iterations = iterations; });
     }
     void set_alpha(std::optional<float> alpha) final
     {
-        change([&](tuning& values) { values.options.alpha = alpha; });
+        change([&](live_settings& values) { values.options.alpha = alpha; });
     }
     std::optional<int> iterations() const final
     {
@@ -124,14 +124,14 @@ protected:
         this->message_port_register_in(pmt::mp("cmd"));
         this->set_msg_handler(pmt::mp("cmd"), [this, takes_noise](const pmt::pmt_t& message) {
             try {
-                change([&](tuning& values) { apply_command(message, takes_noise, values); });
+                change([&](live_settings& values) { apply_command(message, takes_noise, values); });
             } catch (const std::exception& refusal) {
                 this->d_logger->warn("ignored a message on cmd: {}", refusal.what());
             }
         });
     }
 
-    virtual void retune(const tuning& values) = 0;
+    virtual void retune(const live_settings& values) = 0;
     //! Calls consume() and produce() itself.
     virtual void process(std::size_t room, const gr_vector_int& available,
                          const gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) = 0;
@@ -146,7 +146,7 @@ protected:
     void change(const Edit& edit)
     {
         const std::lock_guard lock(d_mutex);
-        tuning changed = d_tuning;
+        live_settings changed = d_tuning;
         edit(changed);
         check(changed);
         d_tuning = changed;
@@ -258,7 +258,7 @@ protected:
     }
 
 private:
-    tuning take_tuning()
+    live_settings take_tuning()
     {
         const std::lock_guard lock(d_mutex);
         return {d_tuning.options, std::exchange(d_tuning.noise_var, std::nullopt)};
@@ -266,7 +266,7 @@ private:
 
     const pmt::pmt_t d_frame_key;
     mutable std::mutex d_mutex; //!< Guards d_tuning, and is never held while detecting.
-    tuning d_tuning;
+    live_settings d_tuning;
     block_failure d_failure;
     output_buffers d_buffers;
 

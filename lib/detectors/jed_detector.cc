@@ -85,7 +85,7 @@ private:
         request_output(channel_port, batch * shape.data_slots());
     }
 
-    void retune(const tuning& values) override
+    void retune(const live_settings& values) override
     {
         const settings& options = values.options;
         std::visit([&](auto& kernel) { kernel->tune(options.iterations, options.alpha); },

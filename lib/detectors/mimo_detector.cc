@@ -45,7 +45,7 @@ public:
 
     void set_noise_var(float noise_var) override
     {
-        change([&](tuning& values) { values.noise_var = noise_var; });
+        change([&](live_settings& values) { values.noise_var = noise_var; });
     }
 
     std::uint64_t dropped_channels() const override { return d_dropped_channels; }
@@ -71,7 +71,7 @@ private:
                (d_ports.noise_cov == mimo_ports::absent || peek(d_ports.noise_cov).items > 0);
     }
 
-    void retune(const tuning& values) override
+    void retune(const live_settings& values) override
     {
         d_kernel.tune(values.options.iterations, values.options.alpha);
         if (values.noise_var)
@@ -197,8 +197,8 @@ private:
             batch.symbols = nullptr;
         d_covariances.complete(batch, channel_count);
         run_kernel(batch.count, [&] { return d_kernel.detect(channels, channel_count, batch); });
-        const std::size_t doubtful = d_kernel.given_up();
-        if (doubtful > 0 && d_given_up.fetch_add(doubtful) == 0)
+        const std::size_t given_up = d_kernel.given_up();
+        if (given_up > 0 && d_given_up.fetch_add(given_up) == 0)
             d_logger->warn("the search gave up on a vector, whose answer may not be ML: given_up() "
                            "counts these. {}",
                            d_solver == solver_kind::lowrank

@@ -19,7 +19,7 @@ set_source_files_properties(settings.cc PROPERTIES
 if(TASER_SANITIZE)
     # With their checks inlined, these three take longer to compile than all the others.
     set_source_files_properties(
-        algorithm1/lane_batch.cc jed_multiuser_kernel.cc realtime/propagation.cc
+        algorithm1/lane_batch.cc jed_multiuser_kernel.cc realtime/ep_detector.cc
         PROPERTIES COMPILE_OPTIONS -O0)
 endif()
 

@@ -2,8 +2,8 @@
 #include <gnuradio/taser/kernel.h>
 
 #include "kernel/engine.h"
+#include "kernel/problem/cholesky_whitener.h"
 #include "kernel/problem/equalizer.h"
-#include "kernel/problem/whitener.h"
 #include "kernel/support/interrupt.h"
 #include "kernel/zero_forcing_check.h"
 
@@ -23,9 +23,9 @@ struct alignas(64) thread_state {
     std::size_t channel = none; //!< The one that is prepared, as is the covariance.
     std::size_t covariance = none;
     std::size_t given_up = 0;
-    std::vector<detail::reservations> doubts; //!< For each vector of a chunk.
+    std::vector<detail::solver_flags> flags; //!< For each vector of a chunk.
     std::optional<detail::zero_forcing_check> check;
-    std::optional<detail::whitener> whitener;
+    std::optional<detail::cholesky_whitener> whitener;
     std::optional<detail::equalizer> equalizer;
 };
 
@@ -64,23 +64,23 @@ public:
             std::size_t erasures = 0;
             if (!state.check && batch.symbols && d_engine.options().solver == solver_kind::lowrank)
                 state.check.emplace(d_antennas, d_users, d_engine.options());
-            state.doubts.assign(d_engine.capacity(), {});
+            state.flags.assign(d_engine.capacity(), {});
             for (std::size_t place = first; place < end; ++place) {
                 const std::size_t i = order ? order[place] : place;
                 const std::size_t channel = batch.channel ? batch.channel[i] : i;
                 if (std::exchange(state.channel, channel) != channel)
                     prepare(mine, state, channel_of(state, channels, channel, batch), batch);
-                erasures += add(mine, state, batch, i, state.doubts[place - first]) ? 0 : 1;
+                erasures += add(mine, state, batch, i, state.flags[place - first]) ? 0 : 1;
             }
             mine.finish();
             for (std::size_t place = first, checked = none; place < end; ++place) {
                 const std::size_t i = order ? order[place] : place;
-                detail::reservations& doubts = state.doubts[place - first];
-                if (doubts.may_hide_exact_fit && fits_exactly(state, channels, batch, i, checked))
-                    doubts.gave_up = false;
-                state.given_up += doubts.gave_up ? 1 : 0;
+                detail::solver_flags& flags = state.flags[place - first];
+                if (flags.may_hide_exact_fit && fits_exactly(state, channels, batch, i, checked))
+                    flags.gave_up = false;
+                state.given_up += flags.gave_up ? 1 : 0;
                 if (batch.gave_up)
-                    batch.gave_up[i] = doubts.gave_up;
+                    batch.gave_up[i] = flags.gave_up;
             }
             return erasures;
         };
@@ -164,13 +164,13 @@ private:
     }
 
     bool add(detail::worker& mine, thread_state& state, const mimo_batch& batch, std::size_t i,
-             detail::reservations& doubts) const
+             detail::solver_flags& flags) const
     {
         detail::request asked;
         asked.symbols = offset(batch.symbols, i * d_users);
         asked.llr = offset(batch.llr, i * d_llrs);
         asked.prior = offset(batch.prior, i * d_llrs);
-        asked.doubts = &doubts;
+        asked.flags = &flags;
         const sample* y = received(state, batch, i);
         if (batch.llr || batch.prior || batch.equalized || d_needs_noise)
             asked.noise_var = (batch.noise_var ? batch.noise_var[i] : 1) *
@@ -239,7 +239,7 @@ std::size_t mimo_kernel::given_up() const
 void validate_noise_cov(const sample* covariance, int antennas)
 {
     validate({}, {task_kind::mimo, antennas});
-    detail::whitener(antennas, 1).prepare(covariance);
+    detail::cholesky_whitener(antennas, 1).prepare(covariance);
 }
 
 } // namespace gr::taser

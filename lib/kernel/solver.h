@@ -14,8 +14,8 @@ namespace gr::taser::detail
 //! Forms that fill the lanes of a solver twice over: 16 channels of 14 vectors each.
 constexpr std::size_t full_batch = std::size_t{14} * max_lanes;
 
-//! What a solver holds against its own answer.
-struct reservations {
+//! Why a solver's answer may not be the best.
+struct solver_flags {
     bool gave_up = false; //!< A search ended with paths left that might have been better.
     bool may_hide_exact_fit = false; //!< See zero_forcing_check.
 };
@@ -26,8 +26,8 @@ struct answer {
     //! [bit of a level][stride], without the form's prior. Null asks for hard output alone,
     //! which a form with a prior never does.
     float* llr = nullptr;
-    reservations* doubts = nullptr;
-    float* sites = nullptr; //!< [loads, then fields][stride]. Only propagation writes them.
+    solver_flags* flags = nullptr;
+    float* sites = nullptr; //!< [loadings, then fields][stride]. Only propagation writes them.
 };
 
 //! Minimises forms for one thread. It may gather several before it answers any.

@@ -9,24 +9,24 @@ namespace gr::taser::detail
  * set them. benchmarks/kernel/constants.cc varies each one and shows what it does.
  */
 struct tuning {
-    // The relaxation on a richly scattered channel, whose load is its variables per observation.
-    // Steps count for each bit of a level.
-    float steps_per_load = 9;
-    float momentum_per_spread = 0.8F; //!< The spread is the load's square root.
+    // The relaxation on a richly scattered channel, whose user ratio is its variables per
+    // observation. Steps count for each bit of a level.
+    float steps_per_ratio = 9;
+    float momentum_per_spread = 0.8F; //!< The spread is the ratio's square root.
     // The relaxation on any other.
     float steps = 12;
     float momentum = 0.6F;
     float patience = 4; //!< Of the tabu search that follows either.
 
     // In units of the noise per real observation, of which 2 make a factor e in likelihood.
-    float least_gap = 2;     //!< See doubt_limits,
-    float gap_per_load = 20; //!< as for the next.
+    float least_gap = 2;      //!< See stopping_limits,
+    float gap_per_ratio = 20; //!< as for the next.
     float shortfall = 1.1F;
     float path_margin = 22;
-    float least_load = 0.7F;
+    float least_loading = 0.7F;
 
     // The search for the ML point.
-    float weight_of_load = 10; //!< In the order of the tree.
+    float weight_of_loading = 10; //!< In the order of the tree.
     float first_width = 16;
     float widest_beam = 256;
     //! A better point is assumed to spend at least this share of the centre's cost evenly over the
@@ -45,7 +45,7 @@ struct tuning {
     float realtime_rounds = 3;
     float first_step = 0.75F;  //!< How far the second round moves the moments,
     float late_step = 0.5F;    //!< and those after the third.
-    float softest_site = 0.1F; //!< Against the load of the evidence.
+    float softest_site = 0.1F; //!< Against the loading of the evidence.
     float firmest_site = 20;
 
     // Lists of paths, and the soft output of lowrank.
@@ -55,12 +55,12 @@ struct tuning {
     float trust_power = 0.5F;  //!< A list's weight is the share that it kept, to this power.
     float enough_share = 0.8F; //!< A list that kept a share between these two is made again, wider.
     float hopeless_share = 0.03F;
-    float reach_growth = 1.5F;    //!< With each wider list, while the best point does not fit.
-    float misfit = 2;             //!< Standard deviations by which a residual may exceed the noise.
-    float least_doubt = 0.01F;    //!< The expected number of wrong bits that calls for a list.
+    float reach_growth = 1.5F; //!< With each wider list, while the best point does not fit.
+    float residual_sigmas = 2; //!< Standard deviations by which a residual may exceed the noise.
+    float least_wrong_bits = 0.01F; //!< The expected number of wrong bits that calls for a list.
     float blurred = 1.3F;         //!< No list is made if the diagonal over the noise is below this,
     float blurred_if_rich = 2.1F; //!< or on a richly scattered channel if its mean is below this.
-    float light_load = 0.5F;      //!< Up to which propagation is nearly exact on such a channel.
+    float low_ratio = 0.5F;       //!< Up to which propagation is nearly exact on such a channel.
 };
 
 inline constexpr tuning default_tuning;

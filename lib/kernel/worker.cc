@@ -98,7 +98,7 @@ bool worker::add(const sample* y, const request& asked)
     answer out;
     out.levels = asked.symbols ? &d_levels[place * d_stride] : nullptr;
     out.llr = asked.llr || asked.prior ? &d_llr[place * d_prior.size()] : nullptr;
-    out.doubts = asked.doubts ? asked.doubts : &d_unheeded;
+    out.flags = asked.flags ? asked.flags : &d_unread_flags;
     d_solver->add(*form, d_options, out);
     return true;
 }

@@ -13,7 +13,7 @@ namespace gr::taser::detail
 struct request {
     sample* symbols = nullptr;
     float* llr = nullptr;
-    reservations* doubts = nullptr;
+    solver_flags* flags = nullptr;
     const float* prior = nullptr;
     float noise_var = 0;
 };
@@ -60,7 +60,7 @@ private:
     std::unique_ptr<solver> d_solver;
     std::vector<waiting_vector> d_waiting;
     std::size_t d_stride; //!< Of a form with all users present.
-    reservations d_unheeded;
+    solver_flags d_unread_flags;
     buffer<float> d_prior;
     buffer<std::int8_t> d_levels; //!< For each vector that may wait, as are the LLRs.
     buffer<float> d_llr;

@@ -7,10 +7,8 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(taser_fftw REQUIRED IMPORTED_TARGET fftw3f)
 find_library(taser_fftw_threads fftw3f_threads HINTS ${taser_fftw_LIBRARY_DIRS} REQUIRED)
 add_library(taser-ofdm OBJECT ${sources})
-target_link_libraries(taser-ofdm PUBLIC gnuradio-taser-kernel Volk::volk
-    PRIVATE gnuradio::gnuradio-fft ${taser_fftw_threads} PkgConfig::taser_fftw Eigen3::Eigen taser-highway)
-# A complex number needs two lanes, so the plainest target is Highway's emulated vector.
-target_compile_definitions(taser-ofdm PRIVATE HWY_BROKEN_EMU128=0)
+target_link_libraries(taser-ofdm PUBLIC taser-dsp Volk::volk
+    PRIVATE gnuradio::gnuradio-fft ${taser_fftw_threads} PkgConfig::taser_fftw)
 target_compile_options(taser-ofdm PRIVATE -fno-math-errno -fno-semantic-interposition
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 

@@ -2,8 +2,8 @@
 // What a frame_receiver tells about its last frame.
 #include "ofdm/frame_receiver.h"
 
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
 
 namespace gr::taser::ofdm
 {
@@ -32,7 +32,7 @@ void for_items(const layout& format, extent first, extent count, Visit visit)
 void frame_receiver::measure()
 {
     const layout& f = d_format;
-    const whitening* whitener = d_demodulator.training().whitener();
+    const adaptive_whitener* whitener = d_demodulator.training().whitener();
     table channel(f.users, f.antennas);
     table sent(f.users, f.symbols);
     table left(f.antennas, f.symbols);

@@ -8,16 +8,16 @@
 namespace gr::taser::ofdm
 {
 
-class frame_pipeline::lane
+class frame_pipeline::worker
 {
 public:
-    lane(const layout& format, const receiver_options& options, misfit_detector& misfits,
-         const interrupt_check& check)
-        : receiver(format, options, misfits, check)
+    worker(const layout& format, const receiver_options& options, format_check& evidence,
+           const interrupt_check& check)
+        : receiver(format, options, evidence, check)
     {
     }
 
-    ~lane()
+    ~worker()
     {
         if (!d_thread.joinable())
             return;
@@ -73,24 +73,24 @@ private:
     std::thread d_thread;
 };
 
-frame_pipeline::frame_pipeline(const layout& format, const receiver_options& options, int lanes,
+frame_pipeline::frame_pipeline(const layout& format, const receiver_options& options, int threads,
                                const interrupt_check& check)
-    : d_options(options), d_misfits(format)
+    : d_options(options), d_format_check(format)
 {
     validate(format, options);
-    while (length_of(d_lanes) < lanes)
-        d_lanes.push_back(std::make_unique<lane>(format, options, d_misfits, check));
+    while (length_of(d_workers) < threads)
+        d_workers.push_back(std::make_unique<worker>(format, options, d_format_check, check));
 }
 
 frame_pipeline::~frame_pipeline() = default;
 
 std::optional<double> frame_pipeline::take_frame(const found_frame& frame)
 {
-    lane& free = *d_lanes[(d_oldest + d_waiting) % d_lanes.size()];
+    worker& free = *d_workers[(d_oldest + d_waiting) % d_workers.size()];
     free.receiver.tune(d_options);
     const std::optional<double> offset = free.receiver.demodulate(frame);
     if (offset) {
-        free.start(d_lanes.size() > 1);
+        free.start(d_workers.size() > 1);
         ++d_waiting;
     }
     return offset;
@@ -98,8 +98,8 @@ std::optional<double> frame_pipeline::take_frame(const found_frame& frame)
 
 const frame_receiver& frame_pipeline::next()
 {
-    lane& oldest = *d_lanes[d_oldest];
-    d_oldest = (d_oldest + 1) % length_of(d_lanes);
+    worker& oldest = *d_workers[d_oldest];
+    d_oldest = (d_oldest + 1) % length_of(d_workers);
     --d_waiting;
     oldest.finish();
     return oldest.receiver;

@@ -9,15 +9,15 @@ namespace gr::taser::ofdm
 {
 
 /*!
- * Takes a frame_stream's frames and gives them back decoded, in order. With more than one lane,
+ * Takes a frame_stream's frames and gives them back decoded, in order. With more than one thread,
  * each decodes on a thread of its own while the caller looks for the next frame. The results are
  * the same.
  */
 class frame_pipeline final : public frame_sink
 {
 public:
-    //! \p format must outlive the pipeline. \p check is called often, on any lane, and may throw.
-    frame_pipeline(const layout& format, const receiver_options& options, int lanes,
+    //! \p format must outlive the pipeline. \p check is called often, on any thread, and may throw.
+    frame_pipeline(const layout& format, const receiver_options& options, int threads,
                    const interrupt_check& check);
     ~frame_pipeline();
 
@@ -26,20 +26,20 @@ public:
 
     //! Needs has_room(). It may overwrite what next() last gave.
     std::optional<double> take_frame(const found_frame& frame) override;
-    void take_slot_count(extent slots) override { d_misfits.add_slot_count(slots); }
-    bool has_room() const { return d_waiting < length_of(d_lanes); }
+    void take_slot_count(extent slots) override { d_format_check.add_slot_count(slots); }
+    bool has_room() const { return d_waiting < length_of(d_workers); }
     bool is_empty() const { return d_waiting == 0; }
     //! Waits for the oldest frame.
     const frame_receiver& next();
 
-    const misfit_detector& misfits() const { return d_misfits; }
+    const format_check& check_of_format() const { return d_format_check; }
 
 private:
-    class lane;
+    class worker;
 
     receiver_options d_options;
-    misfit_detector d_misfits;
-    std::vector<std::unique_ptr<lane>> d_lanes;
+    format_check d_format_check;
+    std::vector<std::unique_ptr<worker>> d_workers;
     extent d_oldest = 0;
     extent d_waiting = 0;
 };

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/frame_receiver.h"
 
-#include "ofdm/math/vectors.h"
+#include "dsp/vectors.h"
 
 #include <numeric>
 #include <stdexcept>
@@ -48,12 +48,11 @@ double memory_needed(const layout& format)
 }
 
 frame_receiver::frame_receiver(const layout& format, const receiver_options& options,
-                               misfit_detector& misfits, const interrupt_check& check)
+                               format_check& evidence, const interrupt_check& check)
     : d_format(format), d_options(options), d_state(format, check), d_demodulator(format),
-      d_tracker(format), d_equalizer(format), d_leakage(format),
-      d_refiner(format, d_tracker, d_leakage), d_searcher(format, options.kernel, check),
-      d_decisions(format, wants_llrs(format, options)), d_misfits(misfits),
-      d_codecs(format.payloads.begin(), format.payloads.end())
+      d_tracker(format), d_equalizer(format), d_ici(format), d_refiner(format, d_tracker, d_ici),
+      d_searcher(format, options.kernel, check), d_decisions(format, wants_llrs(format, options)),
+      d_format_check(evidence), d_codecs(format.payloads.begin(), format.payloads.end())
 {
     d_report.users.resize(format.users);
     d_report.gains.resize(format.users * format.data_carriers());
@@ -90,9 +89,9 @@ bool frame_receiver::detect_first()
             d_state.update_phasors(u);
             continue;
         }
-        const bool leaked = d_leakage.undo(d_state, u);
+        const bool leaked = d_ici.undo(d_state, u);
         fits = d_tracker.follow_pilots(d_state, u) && !leaked && fits;
-        d_misfits.add_estimates(d_state, u);
+        d_format_check.add_estimates(d_state, u);
     }
     return fits;
 }
@@ -122,7 +121,7 @@ bool frame_receiver::decide(bool from_estimates)
         if (!report.intact || !codec.has_crc())
             continue;
         user.decoded = progress = true;
-        d_misfits.confirm(u);
+        d_format_check.confirm(u);
         if (codec.coded())
             codec.encode(report.payload.data(), labels, users);
     }
@@ -150,7 +149,7 @@ bool frame_receiver::search()
     if (d_options.detector != detector_kind::search ||
         d_options.kernel.solver != solver_kind::lowrank || is_finished())
         return false;
-    d_searcher.search_doubtful(d_state, d_seen, d_equalizer, d_decisions);
+    d_searcher.search_uncertain(d_state, d_seen, d_equalizer, d_decisions);
     d_given_up = d_searcher.given_up();
     return decide(false);
 }
@@ -167,15 +166,15 @@ void frame_receiver::learn()
         return;
     d_equalizer.soften_start(d_state);
     const auto is_settled = [&] {
-        float doubt = 0;
+        float variance = 0;
         for (const extent k : d_format.data)
             for (extent t = 0; t < d_state.symbols; ++t)
-                doubt += d_equalizer.doubt(k, t);
-        return !d_codecs[0].has_crc() && doubt < settled_variance;
+                variance += d_equalizer.total_variance(k, t);
+        return !d_codecs[0].has_crc() && variance < settled_variance;
     };
     if (fits && is_settled())
         return;
-    if (fits && (d_options.rounds == 0 || d_searcher.doubtful_share(d_state, d_equalizer) < 0.3F))
+    if (fits && (d_options.rounds == 0 || d_searcher.uncertain_share(d_state, d_equalizer) < 0.3F))
         search();
 
     float unexplained = 0;

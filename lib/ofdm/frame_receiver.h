@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/decode/format_check.h"
 #include "ofdm/decode/frame_report.h"
-#include "ofdm/decode/misfit.h"
 #include "ofdm/detect/searcher.h"
 #include "ofdm/estimate/demodulator.h"
 #include "ofdm/estimate/phase_tracker.h"
@@ -15,7 +15,7 @@ constexpr int default_rounds = 8;
 constexpr int max_rounds = 16;
 
 enum class detector_kind : std::uint8_t {
-    search,    //!< The kernel's solver, where linear MMSE leaves doubt.
+    search,    //!< The kernel's solver, where linear MMSE is uncertain.
     linear,    //!< Linear MMSE alone.
     elsewhere, //!< The caller detects, on what write_vectors() and write_channels() give.
 };
@@ -37,8 +37,9 @@ double memory_needed(const layout& format);
 class frame_receiver
 {
 public:
-    //! \p format and \p misfits must outlive the receiver. \p check is called often, and may throw.
-    frame_receiver(const layout& format, const receiver_options& options, misfit_detector& misfits,
+    //! \p format and \p evidence must outlive the receiver. \p check is called often, and may
+    //! throw.
+    frame_receiver(const layout& format, const receiver_options& options, format_check& evidence,
                    const interrupt_check& check);
 
     //! Takes the detector, the rounds, and the kernel's iterations and alpha.
@@ -81,12 +82,12 @@ private:
     frame_state d_state;
     demodulator d_demodulator;
     phase_tracker d_tracker;
-    equalizer d_equalizer;
-    leakage d_leakage;
+    block_equalizer d_equalizer;
+    ici_canceller d_ici;
     refiner d_refiner;
     searcher d_searcher;
     decisions d_decisions;
-    misfit_detector& d_misfits;
+    format_check& d_format_check;
     std::vector<payload_codec> d_codecs;
     std::vector<bool> d_declared;
     observation d_seen;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/frame_state.h"
 
-#include "ofdm/math/vectors.h"
+#include "dsp/vectors.h"
 
 namespace gr::taser::ofdm
 {
@@ -10,7 +10,7 @@ frame_state::frame_state(const layout& frame_format, interrupt_check check)
     : format(frame_format), check_interrupt(std::move(check)),
       constellations(format.modulations.begin(), format.modulations.end()),
       y(format.carriers(), format.antennas, format.symbols),
-      sounded(format.users, format.carriers(), format.antennas), users(format.users),
+      trained(format.users, format.carriers(), format.antennas), users(format.users),
       estimate(format.users, format.carriers(), format.symbols), precision(estimate),
       mean(estimate), variance(estimate), d_phasors(estimate), d_steps(1, format.symbols)
 {

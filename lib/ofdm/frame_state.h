@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/soft_symbols.h"
 #include "ofdm/layout.h"
-#include "ofdm/math/soft_symbols.h"
 
 #include <gnuradio/taser/kernel.h>
 
@@ -35,7 +35,7 @@ struct user_state {
 /*!
  * What the receiver believes about one frame. On carrier k of symbol t,
  *
- *     y = sum over users of channel(t) phasor symbol + leakage between carriers + noise,
+ *     y = sum over users of channel(t) phasor symbol + ICI between carriers + noise,
  *
  * where the training's noise is white and has a variance of 1.
  */
@@ -51,7 +51,7 @@ struct frame_state {
     double offset = 0;  //!< The common one, which y is free of.
     float unit = 1;     //!< The amplitude, as the samples came, of a 1 in y.
     table y;            //!< [carriers][antennas][symbols]
-    table sounded;      //!< [users][carriers][antennas]: the channel as the training shows it.
+    table trained;      //!< [users][carriers][antennas]: the channel as the training shows it.
     extent orders = 1;  //!< More than one if the channel moves.
     table channel;      //!< [carriers][orders * users][antennas]
     std::vector<user_state> users;

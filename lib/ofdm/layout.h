@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/math/table.h"
+#include "dsp/table.h"
 #include "ofdm/payload/codec.h"
 
 #include <vector>
 
 namespace gr::taser::ofdm
 {
+
+using namespace dsp;
 
 /*!
  * A frame format, as python/taser/ofdm/_format.py checks it and _layout.py expands it. Carriers

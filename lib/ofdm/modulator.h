@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/math/fourier.h"
+#include "ofdm/fourier.h"
 #include "ofdm/payload/codec.h"
 
 namespace gr::taser::ofdm

@@ -8,13 +8,19 @@ from ._api.arrays import detect, detect_llr, equalize, instruction_set, jed, jed
 from ._kernel import VERSION as _VERSION
 
 if _TYPE_CHECKING:
-    from ._flow.detectors import jed_detector, jed_detector_fpga, jed_multiuser_detector, mimo_detector, mimo_detector_fpga
+    from ._api.symbols import constellation, orthogonal_pilots
+    from ._flow.channel import mimo_channel
+    from ._flow.detectors import (
+        jed_detector,
+        jed_detector_fpga,
+        jed_multiuser_detector,
+        mimo_detector,
+        mimo_detector_fpga,
+    )
+    from ._flow.estimator import channel_estimator, fft_to_vectors
     from ._flow.example_recording import example_recording
     from ._flow.monitor import link_monitor as link_monitor
-    from ._flow.channel import mimo_channel
     from ._flow.simulation import error_rate, jed_source, uplink_source
-    from ._api.symbols import constellation, orthogonal_pilots
-    from ._flow.estimator import channel_estimator, fft_to_vectors
 
 __version__ = _VERSION
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from . import _kernel
 from ._api.arguments import settings
-from ._flow.arguments import whole
 from ._api.symbols import orthogonal_pilots
+from ._flow.arguments import whole
 
 T = TypeVar("T")
 

@@ -10,7 +10,14 @@ MAX_PACKET_BYTES: int
 class Format:
     # `code` is an index into ofdm._format.CODES.
     def __init__(
-        self, symbols: int, data_carriers: int, bits: int, code: int, crc: bool, whitening: bytes, /
+        self,
+        symbols: int,
+        data_carriers: int,
+        bits: int,
+        code: int,
+        crc: bool,
+        scrambling: bytes,
+        /,
     ) -> None: ...
     @property
     def payload_bytes(self) -> int: ...

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.taser import sim
-from gnuradio.taser._cli.sweep import paper_figures
-from gnuradio.taser._cli.sweep import main
+from gnuradio.taser._cli.sweep import main, paper_figures
 from programs import APPS, PATIENCE_SECONDS, only_line, started, wait_until
 
 # A detector that stalls in its fifth call while the file "hold" exists, and says who it is.

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from gnuradio import taser
 from gnuradio.taser import sim
-from gnuradio.taser._cli.uplink import simulation as uplink_simulation
 from gnuradio.taser._cli.uplink import main
+from gnuradio.taser._cli.uplink import simulation as uplink_simulation
 from programs import APPS, PATIENCE_SECONDS, only_line, started
 
 SMALL = "--antennas 8 --users 4 --vectors 300"

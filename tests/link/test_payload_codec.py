@@ -21,7 +21,7 @@ def bits_of(labels, width):
 
 
 @pytest.mark.parametrize(("modulation", "width"), [("bpsk", 1), ("qpsk", 2), ("64qam", 6)])
-def test_an_uncoded_frame_is_the_whitened_payload_and_crc(modulation, width):
+def test_an_uncoded_frame_is_the_scrambled_payload_and_crc(modulation, width):
     codec = codec_for(1, modulation=modulation)
     payload = np.random.default_rng(0).bytes(codec.payload_bytes)
     block = np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "little"), np.uint8)

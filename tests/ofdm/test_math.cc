@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The vector code, on every instruction set of this machine, against plain loops.
 #include "air.h"
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/soft_symbols.h"
-#include "ofdm/math/vectors.h"
+#include "dsp/matrices.h"
+#include "dsp/soft_symbols.h"
+#include "dsp/vectors.h"
 
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
@@ -141,7 +141,7 @@ TEST_P(ofdm_math, whitening_turns_down_interference_and_leaves_white_noise_alone
 {
     table vectors = noise(6, 400);
     std::fill_n(vectors.row(5), 400, sample{}); // A dead antenna.
-    whitening white(6);
+    adaptive_whitener white(6);
     white.add_columns(vectors[0], 400);
     white.fit(400, 1e-6F);
     EXPECT_TRUE(white.is_white());

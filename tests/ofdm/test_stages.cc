@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Acquire, estimate, detect, refine and decode: each against what was sent.
 #include "air.h"
+#include "dsp/vectors.h"
 #include "ofdm/acquire/cleaning.h"
 #include "ofdm/acquire/slot_census.h"
 #include "ofdm/acquire/stream_clock.h"
 #include "ofdm/decode/packet_assembler.h"
 #include "ofdm/frame_pipeline.h"
-#include "ofdm/math/vectors.h"
 
 #include <gtest/gtest.h>
 
@@ -75,8 +75,8 @@ struct stages {
     frame_state state{format, carry_on};
     demodulator front{format};
     phase_tracker tracker{format};
-    leakage leaks{format};
-    equalizer detector{format};
+    ici_canceller leaks{format};
+    block_equalizer detector{format};
     refiner learner{format, tracker, leaks};
     observation seen;
 };
@@ -207,7 +207,7 @@ TEST(detect, precision_tells_the_truth_and_the_search_beats_linear_decisions)
     };
     const extent linear = errors();
     searcher(format, {}, carry_on)
-        .search_doubtful(first.state, first.seen, first.detector, decided);
+        .search_uncertain(first.state, first.seen, first.detector, decided);
     EXPECT_GT(linear, 15);
     EXPECT_LT(errors(), linear / 5);
 }
@@ -224,7 +224,7 @@ TEST(refine, decisions_improve_the_channels)
     EXPECT_NEAR(receiver.seen.noise[10], 1, 0.2);
 }
 
-TEST(refine, leakage_motion_and_interference_leave_little_more_than_the_noise)
+TEST(refine, ici_doppler_and_interference_leave_little_more_than_the_noise)
 {
     for (const conditions& given :
          {conditions{25, {0.3, -0.3, 0.1}}, conditions{25, {}, 0, 0.4F}, conditions{25, {}, 10}}) {
@@ -262,24 +262,24 @@ TEST(decode, the_wrong_modulation_is_named)
     const air sent(sent_format, {});
     const stages first(sent);
     for (const layout& assumed : {sent_format, small_format(4, 1, 10)}) {
-        misfit_detector detector(assumed);
+        format_check detector(assumed);
         detector.add_estimates(first.state, 0);
-        const std::vector<misfit> found = detector.diagnose();
+        const std::vector<format_mismatch> found = detector.diagnose();
         ASSERT_EQ(found.size(), assumed.bits() == 4 ? 0U : 1U);
         EXPECT_TRUE(found.empty() || found[0].value == "16qam");
     }
 }
 
 //! Whole frames, one with NaN in it, and then one that the stream's end cuts short.
-TEST(pipeline, delivers_in_order_in_any_pieces_on_any_lanes)
+TEST(pipeline, delivers_in_order_in_any_pieces_on_any_threads)
 {
     const layout format = small_format(3, 2, 9, modulation_kind::qam16);
     std::vector<air> sent;
     for (unsigned seed = 0; seed < 4; ++seed)
         sent.emplace_back(format, conditions{32, {0.6, 0.7}, 0, 0.1F}, seed);
     sent[1].samples.row(0)[air::start + format.window_start(3) + 9] = NAN;
-    for (const auto& [lanes, piece] : {std::pair<int, extent>{1, 97}, {2, 5000}}) {
-        frame_pipeline pipeline(format, {{}, detector_kind::search, default_rounds, true}, lanes,
+    for (const auto& [threads, piece] : {std::pair<int, extent>{1, 97}, {2, 5000}}) {
+        frame_pipeline pipeline(format, {{}, detector_kind::search, default_rounds, true}, threads,
                                 carry_on);
         frame_stream stream(format, true, carry_on);
         std::vector<std::vector<std::uint8_t>> payloads;

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import uhd_stand_in
 from gnuradio.taser import ofdm
-from gnuradio.taser._cli.uplink import testbed
 from gnuradio.taser._cli import transmit, uplink
+from gnuradio.taser._cli.uplink import testbed
 from gnuradio.taser.testbed import _usrp
 
 FRAMES, PERIOD, LEAD = 5, 1000, 300

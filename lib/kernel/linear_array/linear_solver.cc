@@ -42,8 +42,8 @@ public:
         terms.resize(terms.size() + form.variables);
         quantise_terms(form, d_scaling.scale, &terms[terms.size() - form.variables]);
         d_answers.push_back(out.levels);
-        if (out.doubts)
-            out.doubts->gave_up = d_scaling.loses_users;
+        if (out.flags)
+            out.flags->gave_up = d_scaling.loses_users;
         if (++d_open == largest_group)
             close_group();
     }

@@ -5,7 +5,7 @@
 #define HWY_TARGET_INCLUDE "kernel/lowrank/candidate.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/lowrank/doubt-inl.h"
+#include "kernel/lowrank/stopping_test-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE

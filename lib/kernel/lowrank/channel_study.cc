@@ -55,7 +55,7 @@ void channel_study::study(const quadratic_form& form)
 {
     generation = form.generation;
     write_inverse_scale(form, inverse_scale);
-    load = static_cast<float>(form.variables) / static_cast<float>(form.observations);
+    user_ratio = static_cast<float>(form.variables) / static_cast<float>(form.observations);
     float sum = 0;
     float largest = 0;
     HWY_DYNAMIC_DISPATCH(measure_coherence)(form, inverse_scale, sum, largest);

@@ -17,7 +17,7 @@ struct channel_study {
 
     per_variable inverse_scale;
     std::uint64_t generation = 0;
-    float load = 0;       //!< Variables for each observation.
+    float user_ratio = 0; //!< Variables for each observation.
     float norm_bound = 0; //!< The preconditioned gram's spectral norm is no higher.
     /*!
      * Whether the channel is large and its columns are as unrelated as independent random ones.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/lowrank/exhaustive.h"
 
-#include "kernel/lowrank/doubt.h"
+#include "kernel/lowrank/stopping_test.h"
 #include "kernel/problem/alphabet.h"
 
 #include "kernel/support/exponential.h"
@@ -128,7 +128,7 @@ void solve(const quadratic_form& form, const answer& out)
         least = std::min(least, costs[i]);
     }
     if (out.levels && form.task == task_kind::mimo && !form.prior)
-        out.doubts->may_hide_exact_fit = several_fit_exactly(form, size, least, costs);
+        out.flags->may_hide_exact_fit = several_fit_exactly(form, size, least, costs);
     for (int k = 0; out.levels && k < form.variables; ++k) {
         const int levels = levels_of<Fixed>(form, k);
         out.levels[k] = static_cast<std::int8_t>(level_value(best % levels, levels));

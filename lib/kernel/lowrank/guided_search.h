@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/lowrank/path_list.h"
-#include "kernel/realtime/propagation.h"
+#include "kernel/realtime/ep_detector.h"
 
 namespace gr::taser::detail
 {
@@ -28,7 +28,7 @@ public:
 private:
     int d_variables;
     form_queue d_queue;
-    propagation d_propagation;
+    ep_detector d_propagation;
     sorted_tree d_tree;
     path_list d_list;
 };

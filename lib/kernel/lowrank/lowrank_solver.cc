@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/lowrank/batch_relaxation.h"
 #include "kernel/lowrank/exhaustive.h"
-#include "kernel/lowrank/first_look.h"
 #include "kernel/lowrank/ml_search.h"
 #include "kernel/lowrank/soft_output.h"
 #include "kernel/solver.h"
@@ -16,7 +16,7 @@ class lowrank_solver final : public solver
 {
 public:
     lowrank_solver(int variables, const tuning& tuned)
-        : d_tuned(tuned), d_variables(variables), d_look(variables), d_search(variables, tuned)
+        : d_tuned(tuned), d_variables(variables), d_batch(variables), d_search(variables, tuned)
     {
     }
 
@@ -41,15 +41,15 @@ public:
 
     void release_gram() override
     {
-        if (d_look.count == 0)
+        if (d_batch.count == 0)
             return;
-        const relaxation_pass& pass = d_search.prepare(d_look.shape, d_channel, d_effort, d_alpha);
-        d_look.run(d_channel, pass, d_search.limits());
-        for (int index = 0; index < d_look.count; ++index)
-            if (d_look.in_doubt[index])
-                d_search.run(d_look.form_of(index), d_channel, d_look.relaxed(index),
-                             d_look.answers[index]);
-        d_look.count = 0;
+        const relaxation_pass& pass = d_search.prepare(d_batch.shape, d_channel, d_effort, d_alpha);
+        d_batch.run(d_channel, pass, d_search.limits());
+        for (int index = 0; index < d_batch.count; ++index)
+            if (d_batch.needs_search[index])
+                d_search.run(d_batch.form_of(index), d_channel, d_batch.relaxed(index),
+                             d_batch.answers[index]);
+        d_batch.count = 0;
     }
 
     void finish() override
@@ -64,8 +64,8 @@ private:
     {
         d_channel.update(form);
         if (d_channel.richly_scattered) {
-            d_look.add(form, out);
-            if (d_look.count == first_look::capacity)
+            d_batch.add(form, out);
+            if (d_batch.count == batch_relaxation::capacity)
                 release_gram();
         } else {
             d_search.prepare(form, d_channel, d_effort, d_alpha);
@@ -78,7 +78,7 @@ private:
     int d_effort = 0;
     std::optional<float> d_alpha;
     channel_study d_channel;
-    first_look d_look;
+    batch_relaxation d_batch;
     ml_search d_search;
     std::optional<soft_output> d_soft;
 };

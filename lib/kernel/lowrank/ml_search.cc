@@ -17,10 +17,10 @@ const relaxation_pass& ml_search::prepare(const quadratic_form& form, const chan
     float steps = d_tuned.steps * bits;
     d_first_pass.momentum = d_tuned.momentum;
     if (channel.richly_scattered) {
-        // The Marchenko-Pastur law gives the spectrum, which is narrower the lighter the load.
-        const float spread = std::sqrt(channel.load);
+        // The Marchenko-Pastur law gives the spectrum, which is narrower the fewer the users.
+        const float spread = std::sqrt(channel.user_ratio);
         d_norm = (1 + spread) * (1 + spread);
-        steps = std::ceil(1 + d_tuned.steps_per_load * bits * channel.load);
+        steps = std::ceil(1 + d_tuned.steps_per_ratio * bits * channel.user_ratio);
         d_first_pass.momentum = d_tuned.momentum_per_spread * spread;
     } else if (d_generation != form.generation) {
         // A few Lanczos steps can miss the top of the spectrum, and the relaxation then diverges.
@@ -34,11 +34,11 @@ const relaxation_pass& ml_search::prepare(const quadratic_form& form, const chan
     d_generation = form.generation;
     d_effort = effort;
     d_richly_scattered = channel.richly_scattered;
-    // The heavier the load, the likelier is a better point that lies several steps away.
+    // The more users for each antenna, the likelier is a better point that lies several steps away.
     d_limits.shortfall = d_tuned.shortfall;
     const bool is_qpsk = form.levels == 2 && form.axes == 2;
-    const float risk = is_qpsk ? channel.load : std::min(1.0F, 2 * channel.load);
-    d_limits.gap = d_tuned.least_gap + d_tuned.gap_per_load * risk;
+    const float risk = is_qpsk ? channel.user_ratio : std::min(1.0F, 2 * channel.user_ratio);
+    d_limits.gap = d_tuned.least_gap + d_tuned.gap_per_ratio * risk;
     d_first_pass.steps = std::min(effort, static_cast<int>(steps));
     constexpr float automatic_alpha = 0.8F;
     d_first_pass.length = 2 * alpha.value_or(automatic_alpha) / d_norm;
@@ -90,13 +90,13 @@ bool ml_search::centre_tree(const quadratic_form& form)
     if (d_tree_is_current)
         return true;
     const bool convex = form.task == task_kind::mimo;
-    const float floor = convex ? d_tuned.least_load * noise_estimate(form) : 0;
-    per_variable loads;
+    const float floor = convex ? d_tuned.least_loading * noise_estimate(form) : 0;
+    per_variable loadings;
     per_variable certainty;
-    // JED's matrix becomes definite only with enough load.
+    // JED's matrix becomes definite only with enough loading.
     for (const float gain : {1.25F, 1.6F, 3.0F}) {
-        d_relaxation.guide(form, gain, floor, d_tuned.weight_of_load, loads, certainty);
-        d_tree_is_current = d_tree.build(form, d_best, loads, certainty);
+        d_relaxation.guide(form, gain, floor, d_tuned.weight_of_loading, loadings, certainty);
+        d_tree_is_current = d_tree.build(form, d_best, loadings, certainty);
         if (d_tree_is_current)
             break;
     }
@@ -188,7 +188,7 @@ void ml_search::search_guided(const quadratic_form& form)
  */
 bool ml_search::may_hide_exact_fit(const quadratic_form& form, const channel_study& channel) const
 {
-    if (form.task != task_kind::mimo || channel.load > 1)
+    if (form.task != task_kind::mimo || channel.user_ratio > 1)
         return false;
     const float tolerance = 10 * rounding_error(form);
     if (cost_of(form, d_best) > tolerance)
@@ -201,7 +201,7 @@ void ml_search::run(const quadratic_form& form, const channel_study& channel, co
                     const answer& out)
 {
     d_relaxation.start(form, channel.inverse_scale, d_first_pass.length, relaxed);
-    // After the first look, one step in float gives the gradient.
+    // After the batch relaxation, one step in float gives the gradient.
     d_relaxation.advance(form, relaxed ? 1 : d_first_pass.steps, d_first_pass.momentum);
     d_relaxation.round(form, d_best);
     tabu_search(form, static_cast<int>(d_tuned.patience), d_best);
@@ -216,8 +216,8 @@ void ml_search::run(const quadratic_form& form, const channel_study& channel, co
         search_ever_wider(form);
         if (d_gave_up && form.task == task_kind::mimo)
             search_guided(form);
-        out.doubts->gave_up = d_gave_up;
-        out.doubts->may_hide_exact_fit = may_hide_exact_fit(form, channel);
+        out.flags->gave_up = d_gave_up;
+        out.flags->may_hide_exact_fit = may_hide_exact_fit(form, channel);
     }
     for (int i = 0; i < form.variables; ++i)
         out.levels[i] = static_cast<std::int8_t>(d_best.levels[i]);

@@ -3,9 +3,9 @@
 
 #include "kernel/lowrank/beam_search.h"
 #include "kernel/lowrank/channel_study.h"
-#include "kernel/lowrank/doubt.h"
 #include "kernel/lowrank/guided_search.h"
 #include "kernel/lowrank/relaxation.h"
+#include "kernel/lowrank/stopping_test.h"
 
 namespace gr::taser::detail
 {
@@ -27,7 +27,7 @@ public:
                                    int effort, std::optional<float> alpha);
 
     //! After prepare(): within which a point needs no search.
-    const doubt_limits& limits() const { return d_limits; }
+    const stopping_limits& limits() const { return d_limits; }
 
     //! \p relaxed is the result of that relaxation, or null if it is still to be done.
     void run(const quadratic_form& form, const channel_study& channel, const float* relaxed,
@@ -49,7 +49,7 @@ private:
     relaxation_pass d_first_pass{};
     std::uint64_t d_generation = 0; //!< Of the gram whose norm is known.
     float d_norm = 0;
-    doubt_limits d_limits{};
+    stopping_limits d_limits{};
     relaxation d_relaxation;
     candidate d_best;
     candidate d_rival;

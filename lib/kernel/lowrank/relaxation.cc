@@ -5,7 +5,7 @@
 #define HWY_TARGET_INCLUDE "kernel/lowrank/relaxation.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/lowrank/doubt-inl.h"
+#include "kernel/lowrank/stopping_test-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
@@ -53,10 +53,10 @@ void round_relaxation(const quadratic_form& form, const relaxation& state, candi
 }
 
 void guide_search(const quadratic_form& form, const relaxation& state, float gain, float floor,
-                  float weight_of_load, per_variable& loads, per_variable& certainty)
+                  float weight_of_loading, per_variable& loadings, per_variable& certainty)
 {
     // Keeps the loaded matrix definite in float when the channel is singular.
-    constexpr float least_load = 2e-5F;
+    constexpr float least_loading = 2e-5F;
     for (int i = 0; i < form.stride; i += lanes) {
         const floats top = load(form.tops + i);
         const floats relaxed = load(state.row.data() + i);
@@ -64,11 +64,11 @@ void guide_search(const quadratic_form& form, const relaxation& state, float gai
         const floats multiplier = hn::Neg(load(state.gradient.data() + i)) * relaxed / (top * top);
         const floats pressed = hn::Max(multiplier, hn::Max(hn::Neg(diagonal), hn::Zero(df)));
         const floats loading = hn::MulAdd(pressed, splat(gain),
-                                          hn::MulAdd(hn::Abs(diagonal), splat(least_load),
+                                          hn::MulAdd(hn::Abs(diagonal), splat(least_loading),
                                                      splat(3 * floor) / (top * (top + splat(2)))));
         const floats nearness = splat(2) - hn::Abs(relaxed - nearest_level(relaxed, top));
-        store(hn::IfThenElseZero(in_use(form, i), loading), &loads[i]);
-        store(hn::MulAdd(loading, splat(weight_of_load), hn::Abs(diagonal) * nearness),
+        store(hn::IfThenElseZero(in_use(form, i), loading), &loadings[i]);
+        store(hn::MulAdd(loading, splat(weight_of_loading), hn::Abs(diagonal) * nearness),
               &certainty[i]);
     }
 }
@@ -102,10 +102,11 @@ void relaxation::round(const quadratic_form& form, candidate& point) const
     evaluate(form, point);
 }
 
-void relaxation::guide(const quadratic_form& form, float gain, float floor, float weight_of_load,
-                       per_variable& loads, per_variable& certainty) const
+void relaxation::guide(const quadratic_form& form, float gain, float floor, float weight_of_loading,
+                       per_variable& loadings, per_variable& certainty) const
 {
-    HWY_DYNAMIC_DISPATCH(guide_search)(form, *this, gain, floor, weight_of_load, loads, certainty);
+    HWY_DYNAMIC_DISPATCH(guide_search)
+    (form, *this, gain, floor, weight_of_loading, loadings, certainty);
 }
 
 } // namespace gr::taser::detail

@@ -26,11 +26,11 @@ struct relaxation {
     void round(const quadratic_form& form, candidate& point) const;
 
     /*!
-     * What search_tree::build() needs. The loads are the bounds' multipliers times \p gain, plus
+     * What search_tree::build() needs. The loadings are the bounds' multipliers times \p gain, plus
      * \p floor over the mean square of the levels.
      */
-    void guide(const quadratic_form& form, float gain, float floor, float weight_of_load,
-               per_variable& loads, per_variable& certainty) const;
+    void guide(const quadratic_form& form, float gain, float floor, float weight_of_loading,
+               per_variable& loadings, per_variable& certainty) const;
 
     per_variable row;
     per_variable velocity;

@@ -121,7 +121,7 @@ HWY_INLINE bool factor_panel(int first, search_tree& tree)
     return definite;
 }
 
-bool build_tree(const quadratic_form& form, const candidate& centre, const per_variable& loads,
+bool build_tree(const quadratic_form& form, const candidate& centre, const per_variable& loadings,
                 const per_variable& certainty, search_tree& tree)
 {
     sort_variables(form, certainty, tree.variable);
@@ -129,14 +129,14 @@ bool build_tree(const quadratic_form& form, const candidate& centre, const per_v
         const int variable = tree.variable[j];
         tree.centre_level[j] = centre.levels[variable];
         tree.top[j] = form.tops[variable];
-        tree.loading[j] = loads[variable];
-        tree.offset[j] = loads[variable] * centre.levels[variable] + centre.gradient[variable];
+        tree.loading[j] = loadings[variable];
+        tree.offset[j] = loadings[variable] * centre.levels[variable] + centre.gradient[variable];
     }
     floats cost = hn::Zero(df);
     for (int i = 0; i < form.stride; i += lanes) {
         const floats top = load(form.tops + i);
         const floats level = load(centre.levels.data() + i);
-        cost = hn::MulAdd(load(loads.data() + i), hn::NegMulAdd(level, level, top * top), cost);
+        cost = hn::MulAdd(load(loadings.data() + i), hn::NegMulAdd(level, level, top * top), cost);
     }
     order_columns(form, tree);
     for (int first = 0; first < form.variables; first += panel_rows)
@@ -163,12 +163,12 @@ search_tree::search_tree(int variables)
 }
 
 bool search_tree::build(const quadratic_form& form, const candidate& centre,
-                        const per_variable& loads, const per_variable& certainty)
+                        const per_variable& loadings, const per_variable& certainty)
 {
     depth = form.variables;
     stride = form.stride;
     levels = form.levels;
-    return HWY_DYNAMIC_DISPATCH(build_tree)(form, centre, loads, certainty, *this);
+    return HWY_DYNAMIC_DISPATCH(build_tree)(form, centre, loadings, certainty, *this);
 }
 
 } // namespace gr::taser::detail

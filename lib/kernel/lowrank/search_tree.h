@@ -24,7 +24,7 @@ struct search_tree {
      * Puts the variables of the highest \p certainty (positive) at the root. Returns false if the
      * loaded matrix is not positive definite.
      */
-    bool build(const quadratic_form& form, const candidate& centre, const per_variable& loads,
+    bool build(const quadratic_form& form, const candidate& centre, const per_variable& loadings,
                const per_variable& certainty);
 
     float pivot(int j) const { return rows[j * stride + j]; }

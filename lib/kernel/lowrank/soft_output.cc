@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/lowrank/soft_output.h"
 
-#include "kernel/lowrank/doubt.h"
+#include "kernel/lowrank/stopping_test.h"
 
 #include <cmath>
 #include <numeric>
@@ -107,7 +107,8 @@ soft_output::trust soft_output::rule_for(const quadratic_form& form)
         return trust::always;
     if (!d_channel.richly_scattered)
         return trust::never;
-    return d_channel.load > d_tuned.light_load ? trust::if_sure_and_fitting : trust::if_fitting;
+    return d_channel.user_ratio > d_tuned.low_ratio ? trust::if_sure_and_fitting
+                                                    : trust::if_fitting;
 }
 
 void soft_output::add(const quadratic_form& form, int effort, const answer& out)
@@ -137,10 +138,10 @@ void soft_output::finish()
     d_rules.clear();
 }
 
-bool soft_output::misfits(const quadratic_form& form, float nats) const
+bool soft_output::exceeds_noise(const quadratic_form& form, float nats) const
 {
     const float expected = static_cast<float>(form.observations) / 2;
-    return !(nats < expected + d_tuned.misfit * std::sqrt(expected));
+    return !(nats < expected + d_tuned.residual_sigmas * std::sqrt(expected));
 }
 
 bool soft_output::needs_list(const quadratic_form& form, trust rule, const answer& propagated) const
@@ -148,13 +149,13 @@ bool soft_output::needs_list(const quadratic_form& form, trust rule, const answe
     if (rule == trust::always || rule == trust::never)
         return rule == trust::never;
     if (rule == trust::if_sure_and_fitting &&
-        HWY_DYNAMIC_DISPATCH(expected_wrong_bits)(form, propagated.llr) > d_tuned.least_doubt)
+        HWY_DYNAMIC_DISPATCH(expected_wrong_bits)(form, propagated.llr) > d_tuned.least_wrong_bits)
         return true;
     candidate point;
     std::copy_n(propagated.levels, form.variables, point.levels.data());
     std::fill(point.levels.data() + form.variables, point.levels.data() + form.stride, 0.0F);
     evaluate(form, point);
-    return misfits(form, cost_of(form, point) / std::max(form.noise, 1e-7F * form.corner));
+    return exceeds_noise(form, cost_of(form, point) / std::max(form.noise, 1e-7F * form.corner));
 }
 
 //! Lists ever wider, in the two trees by turns, and returns the one with the best point.
@@ -166,7 +167,7 @@ int soft_output::make_list(const quadratic_form& form, const answer& out)
     float reach = d_tuned.list_reach;
     d_trees[shared].build(form);
     d_lists[shared].run(form, d_trees[shared], width, reach);
-    bool lost = misfits(form, d_lists[shared].best_cost);
+    bool lost = exceeds_noise(form, d_lists[shared].best_cost);
     const float kept = d_lists[shared].kept_share;
     bool widens = kept > d_tuned.hopeless_share && (lost || kept < d_tuned.enough_share);
 
@@ -184,11 +185,11 @@ int soft_output::make_list(const quadratic_form& form, const answer& out)
             best = turn % 2;
         // Where both trees find the same point, it is the noise that is stronger than was said.
         const bool confirmed = std::abs(list.best_cost - least) < tolerance;
-        lost = !confirmed && misfits(form, d_lists[best].best_cost);
+        lost = !confirmed && exceeds_noise(form, d_lists[best].best_cost);
         widens = lost;
     }
-    if (out.doubts)
-        out.doubts->gave_up = lost && d_lists[best].kept_share < 1;
+    if (out.flags)
+        out.flags->gave_up = lost && d_lists[best].kept_share < 1;
     return best;
 }
 

@@ -3,7 +3,7 @@
 
 #include "kernel/lowrank/channel_study.h"
 #include "kernel/lowrank/path_list.h"
-#include "kernel/realtime/propagation.h"
+#include "kernel/realtime/ep_detector.h"
 
 namespace gr::taser::detail
 {
@@ -28,7 +28,7 @@ private:
     trust rule_for(const quadratic_form& form);
     bool needs_list(const quadratic_form& form, trust rule, const answer& propagated) const;
     //! Whether a point that costs \p nats fits worse than the sent one plausibly does.
-    bool misfits(const quadratic_form& form, float nats) const;
+    bool exceeds_noise(const quadratic_form& form, float nats) const;
     int make_list(const quadratic_form& form, const answer& out);
     void correct_by_list(const quadratic_form& form, const answer& out);
 
@@ -36,7 +36,7 @@ private:
     int d_variables;
     int d_effort = 0;
     form_queue d_queue;
-    propagation d_propagation;
+    ep_detector d_propagation;
     buffer<std::int8_t> d_levels; //!< Propagation's, for each form in the queue.
     buffer<float> d_sites;
     std::vector<trust> d_rules;

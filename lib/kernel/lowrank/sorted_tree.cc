@@ -27,12 +27,12 @@ HWY_INLINE void turn_row(const float* row, const quadratic_form& form, float* tu
 }
 
 //! Cholesky's method, which always takes the weakest variable next and so leaves it to the leaves.
-void factorise_sorted(const quadratic_form& form, const per_variable& loads, sorted_tree& tree)
+void factorise_sorted(const quadratic_form& form, const per_variable& loadings, sorted_tree& tree)
 {
     const int stride = form.stride;
     per_variable left; // Of each variable's diagonal entry.
     for (int i = 0; i < stride; i += lanes) {
-        store(hn::IfThenElse(in_use(form, i), load(form.diagonal + i) + load(loads.data() + i),
+        store(hn::IfThenElse(in_use(form, i), load(form.diagonal + i) + load(loadings.data() + i),
                              splat(taken)),
               &left[i]);
     }
@@ -43,7 +43,7 @@ void factorise_sorted(const quadratic_form& form, const per_variable& loads, sor
         const int found = index_of_least(weakest);
         const int symbols = form.variables / form.axes;
         const int next = found < symbols ? found : found - symbols;
-        const float pivot = std::sqrt(std::max(left[next], loads[next]));
+        const float pivot = std::sqrt(std::max(left[next], loadings[next]));
         const int partner = form.axes == 2 ? next + symbols : next;
 
         float* row = &tree.rows[j * stride];
@@ -105,7 +105,7 @@ namespace
 {
 
 //! Below this share of the diagonal, rounding is the noise.
-constexpr float least_load = 2e-6F;
+constexpr float least_loading = 2e-6F;
 
 //! Twice the mean square of a variable's levels.
 float energy_of(const quadratic_form& form, int variable)
@@ -120,7 +120,7 @@ void sorted_tree::set_noise(const quadratic_form& form)
     float weakest = INFINITY;
     for (int i = 0; i < form.variables; ++i)
         weakest = std::min(weakest, form.diagonal[i] * energy_of(form, i));
-    noise = std::max(form.noise, least_load * weakest);
+    noise = std::max(form.noise, least_loading * weakest);
 }
 
 void sorted_tree::build(const quadratic_form& form)
@@ -129,10 +129,10 @@ void sorted_tree::build(const quadratic_form& form)
         d_generation = form.generation;
         d_form_noise = form.noise;
         set_noise(form);
-        per_variable loads;
+        per_variable loadings;
         for (int i = 0; i < form.variables; ++i)
-            loads[i] = noise / energy_of(form, i);
-        factorise(form, loads);
+            loadings[i] = noise / energy_of(form, i);
+        factorise(form, loadings);
         std::fill_n(pull.data(), depth, 0.0F);
     }
     HWY_DYNAMIC_DISPATCH(aim_tree)(form, form.linear, *this);
@@ -142,31 +142,31 @@ void sorted_tree::build_guided(const quadratic_form& form, const float* sites)
 {
     d_generation = 0;
     set_noise(form);
-    per_variable loads;
+    per_variable loadings;
     per_variable fields;
     // A variance that is added to each site's, so that a wrong site cannot hide the best point.
     constexpr float slack = 0.5F;
     per_variable linear{};
     for (int i = 0; i < form.variables; ++i) {
         const float softening = 1 / (1 + sites[i] * (2 * slack / noise));
-        loads[i] = sites[i] * softening;
+        loadings[i] = sites[i] * softening;
         fields[i] = sites[form.stride + i] * softening;
         linear[i] = form.linear[i] - fields[i];
     }
-    factorise(form, loads);
+    factorise(form, loadings);
     for (int j = 0; j < depth; ++j)
         pull[j] = 2 * fields[variable[j]] / noise;
     HWY_DYNAMIC_DISPATCH(aim_tree)(form, linear.data(), *this);
 }
 
-void sorted_tree::factorise(const quadratic_form& form, per_variable& loads)
+void sorted_tree::factorise(const quadratic_form& form, per_variable& loadings)
 {
     depth = form.variables;
     stride = form.stride;
     field_bits = form.levels > 4 ? 4 : form.levels / 2;
     for (int i = 0; i < stride; ++i)
-        loads[i] = i < depth ? std::max(loads[i], least_load * form.diagonal[i]) : 0;
-    HWY_DYNAMIC_DISPATCH(factorise_sorted)(form, loads, *this);
+        loadings[i] = i < depth ? std::max(loadings[i], least_loading * form.diagonal[i]) : 0;
+    HWY_DYNAMIC_DISPATCH(factorise_sorted)(form, loadings, *this);
 
     // Level = 2 index - top. The highest field of a word is signed, and reads half its range less.
     const float scale = 1 / std::sqrt(noise);
@@ -189,7 +189,7 @@ void sorted_tree::factorise(const quadratic_form& form, per_variable& loads)
         }
         base[j] = sum;
         pivot[j] *= scale;
-        loading[j] = loads[variable[j]] / noise;
+        loading[j] = loadings[variable[j]] / noise;
     }
 }
 

@@ -41,7 +41,7 @@ struct sorted_tree {
 
 private:
     void set_noise(const quadratic_form& form);
-    void factorise(const quadratic_form& form, per_variable& loads);
+    void factorise(const quadratic_form& form, per_variable& loadings);
 
     std::uint64_t d_generation = 0; //!< Of the gram in a factorisation that vectors can share.
     float d_form_noise = 0;

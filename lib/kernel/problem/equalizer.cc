@@ -21,12 +21,13 @@ void equalizer::set_channel(const sample* matrix)
 void equalizer::design_filter(float noise_var)
 {
     // Keeps a singular channel definite at zero noise.
-    constexpr double least_load = 1e-12;
+    constexpr double least_loading = 1e-12;
     d_channel.assign(d_matrix);
     write_gram(d_channel, d_gram);
     for (int user = 0; user < d_gram.rows; ++user) {
         double& diagonal = d_gram.real(user)[user];
-        diagonal = diagonal > 0 ? diagonal + std::max<double>(noise_var, least_load * diagonal) : 1;
+        diagonal =
+            diagonal > 0 ? diagonal + std::max<double>(noise_var, least_loading * diagonal) : 1;
     }
     factorise(d_gram);
     d_filter.assign_adjoint(d_matrix);

@@ -79,7 +79,7 @@ struct number {
 };
 
 /*!
- * The lower triangular M with M' M = (gram + diag(loads))^-1, in squares of 2 x 2 entries, row
+ * The lower triangular M with M' M = (gram + diag(loadings))^-1, in squares of 2 x 2 entries, row
  * after row. A square's eight sums keep the multipliers busy and fit the registers of any target.
  * An odd size is padded with a symbol that is coupled to no other.
  */
@@ -96,12 +96,12 @@ public:
     }
 
     //! Also writes the inverse's diagonal. \p grams are real forms' matrices, one for each lane.
-    HWY_NOINLINE void compute(const lane_rows& grams, int stride, const float* loads,
+    HWY_NOINLINE void compute(const lane_rows& grams, int stride, const float* loadings,
                               float* variances) const
     {
         gather(grams, stride);
         for (std::ptrdiff_t column = 0; column < d_size; ++column) {
-            factor_diagonal(column, loads + 2 * column * lanes);
+            factor_diagonal(column, loadings + 2 * column * lanes);
             for (std::ptrdiff_t row = column + 1; row < d_size; ++row)
                 factor_below(row, column);
         }
@@ -173,7 +173,7 @@ private:
     }
 
     //! Leaves the inverse of the Cholesky factor's square.
-    HWY_INLINE void factor_diagonal(std::ptrdiff_t column, const float* loads) const
+    HWY_INLINE void factor_diagonal(std::ptrdiff_t column, const float* loadings) const
     {
         float* own = square(column, column);
         entry coupling[2] = {entry::at(own + 2 * step), entry::zero()};
@@ -188,10 +188,10 @@ private:
             }
         TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
             coupling[0].parts[part] += coupling[1].parts[part];
-        // Only rounding can take a pivot below its load.
+        // Only rounding can take a pivot below its loading.
         const auto inverse_root = [&](int r, floats taken) HWY_ATTR {
             return inverse_sqrt(hn::Max(load(own + 3 * r * step) - taken, hn::Zero(df)) +
-                                load(loads + r * lanes));
+                                load(loadings + r * lanes));
         };
         entry first = entry::zero();
         entry second = entry::zero();

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/realtime/propagation.h"
+#include "kernel/realtime/ep_detector.h"
 
 namespace gr::taser::detail
 {
@@ -31,7 +31,7 @@ public:
 
 private:
     form_queue d_queue;
-    propagation d_propagation;
+    ep_detector d_propagation;
     int d_rounds = 0;
 };
 

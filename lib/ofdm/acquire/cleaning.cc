@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/acquire/cleaning.h"
 
-#include "ofdm/math/vectors.h"
+#include "dsp/vectors.h"
 
 namespace gr::taser::ofdm
 {

@@ -117,7 +117,8 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
     const auto most = float(d_data_slots);
     const float step_score =
         d_window.freedom() * slots * most / (slots + most) * step * step / (2 + step);
-    if (const bool beyond_doubt = found.contrast > 0.5F && after > 8 * noise; !beyond_doubt) {
+    if (const bool beyond_total_variance = found.contrast > 0.5F && after > 8 * noise;
+        !beyond_total_variance) {
         const float scatter = d_window.scatter(start - length, data);
         const bool supported = scatter < 1.5F * white && step_score > supporting_step;
         if (evidence < (supported ? supported_threshold : threshold) * scatter)

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/acquire/search_window.h"
 
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
 #include "ofdm/acquire/cleaning.h"
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
 
 #include <random>
 
@@ -28,7 +28,7 @@ search_window::search_window(const layout& format, extent longest, interrupt_che
     : d_format(format), d_check(std::move(check)),
       d_combs(std::min(format.users_per_slot, format.users)), d_block(8 * padded(format.fft_size)),
       d_hop(d_block - padded(format.fft_size)), d_forward(d_block, fourier::forward),
-      d_inverse(d_block, fourier::inverse), d_whitening(format.antennas),
+      d_inverse(d_block, fourier::inverse), d_whitener(format.antennas),
       d_samples(format.antennas, longest + d_block),
       d_spectra(format.antennas, longest / d_hop + 1, d_block),
       d_excerpt(format.antennas, excerpt_length(format)), d_scratch(2, d_block),
@@ -83,14 +83,14 @@ bool search_window::whiten()
     for (extent b = 0; b < antennas; ++b)
         for (extent n = 0; n < count; ++n)
             d_excerpt.row(b)[n] = d_samples.row(b)[n * d_valid / count];
-    d_whitening.add_columns(d_excerpt[0], count);
-    d_whitening.fit(double(std::min(count, d_valid)), 1e-5F);
-    if (d_whitening.depth() < depth_worth_whitening)
+    d_whitener.add_columns(d_excerpt[0], count);
+    d_whitener.fit(double(std::min(count, d_valid)), 1e-5F);
+    if (d_whitener.depth() < depth_worth_whitening)
         return false;
     for (extent first = 0; first < d_valid; first += count) {
         d_check();
         const extent part = std::min(count, d_valid - first);
-        multiply(plain(d_whitening.matrix()), d_samples[0].from(first), d_excerpt[0],
+        multiply(plain(d_whitener.matrix()), d_samples[0].from(first), d_excerpt[0],
                  {antennas, antennas, part});
         for (extent b = 0; b < antennas; ++b)
             std::copy_n(d_excerpt.row(b), part, d_samples.row(b) + first);

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/adaptive_whitener.h"
+#include "ofdm/fourier.h"
 #include "ofdm/layout.h"
-#include "ofdm/math/fourier.h"
-#include "ofdm/math/whitening.h"
 
 #include <gnuradio/taser/kernel.h>
 
@@ -63,7 +63,7 @@ private:
     extent d_block;
     extent d_hop;
     fourier d_forward, d_inverse;
-    whitening d_whitening;
+    adaptive_whitener d_whitener;
     table d_samples, d_spectra, d_excerpt, d_scratch, d_sums;
     table d_filters, d_decoys;
     double d_offset = 0;

@@ -10,7 +10,7 @@ namespace
 {
 
 //! One frame is decoded while the next is found and its training read.
-constexpr int lanes = 2;
+constexpr int threads = 2;
 //! Longer than any hiccup of a source that streams.
 constexpr std::chrono::milliseconds pause_length{100};
 
@@ -45,7 +45,7 @@ frame_block::frame_block(const std::string& name, layout format, const receiver_
                 gr::io_signature::make(static_cast<int>(format.antennas),
                                        static_cast<int>(format.antennas), sizeof(sample)),
                 gr::io_signature::make(0, 0, 0)),
-      d_format(std::move(format)), d_pipeline(d_format, options, lanes, carry_on),
+      d_format(std::move(format)), d_pipeline(d_format, options, threads, carry_on),
       d_stream(d_format, stream.keep_partial, carry_on), d_clock(stream.sample_rate),
       d_may_warn(!stream.quiet)
 {
@@ -66,9 +66,9 @@ void frame_block::set_outputs(std::vector<output> outputs, int least_connected)
         d_buffers.request(*this, port, std::max<extent>(16, 4 * d_outputs[port].frame_items));
 }
 
-std::vector<misfit> frame_block::misfits() const
+std::vector<format_mismatch> frame_block::mismatches() const
 {
-    return d_pipeline.misfits().diagnose();
+    return d_pipeline.check_of_format().diagnose();
 }
 
 std::string frame_block::error() const
@@ -111,7 +111,7 @@ bool frame_block::stop()
         d_stream.pause();
         while (next_frame(true))
             ;
-        warn_of_misfits();
+        warn_of_mismatches();
     } catch (const std::exception& failure) {
         const std::lock_guard lock(d_mutex);
         d_failure.record(*d_logger, failure);
@@ -119,10 +119,10 @@ bool frame_block::stop()
     return true;
 }
 
-void frame_block::warn_of_misfits()
+void frame_block::warn_of_mismatches()
 {
     if (d_may_warn)
-        for (const misfit& found : misfits()) {
+        for (const format_mismatch& found : mismatches()) {
             d_logger->warn("{}; try {} {}", found.reason, found.setting, found.value);
             d_may_warn = false;
         }
@@ -195,9 +195,9 @@ bool frame_block::next_frame(bool drain)
         d_pipeline.tune(*std::exchange(d_tuning, std::nullopt));
     while (d_pipeline.has_room() && d_stream.next(d_pipeline))
         d_places.push_back({counts().frames - 1, d_clock.at(d_stream.frame_start())});
-    if (d_pipeline.misfits().clues() >= d_next_misfit_check) {
-        d_next_misfit_check *= 16;
-        warn_of_misfits();
+    if (d_pipeline.check_of_format().clues() >= d_next_format_check) {
+        d_next_format_check *= 16;
+        warn_of_mismatches();
     }
     if (d_pipeline.is_empty() || (d_pipeline.has_room() && !drain))
         return false;

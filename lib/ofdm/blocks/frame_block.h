@@ -17,7 +17,7 @@ namespace gr::taser::ofdm
 struct stream_options {
     std::optional<double> sample_rate;
     bool keep_partial = false;
-    bool quiet = false; //!< Leaves it to the caller to tell of misfits.
+    bool quiet = false; //!< Leaves it to the caller to tell of mismatches.
 };
 
 /*!
@@ -30,7 +30,7 @@ public:
     // Any thread may call these.
     const frame_counts& counts() const { return d_stream.counts(); }
     std::uint64_t gave_up() const { return d_gave_up; }
-    std::vector<misfit> misfits() const;
+    std::vector<format_mismatch> mismatches() const;
     std::string error() const;
     //! As frame_receiver::tune(), from the next frame on.
     void tune(const receiver_options& options);
@@ -79,7 +79,7 @@ private:
     bool next_frame(bool drain);
     void take_decoded();
     bool emit(gr_vector_void_star& outputs, std::vector<extent>& rooms);
-    void warn_of_misfits();
+    void warn_of_mismatches();
     int run(extent available, streams samples, gr_vector_void_star& outputs);
 
     struct frame_place {
@@ -101,7 +101,7 @@ private:
     //! When samples last came, unless the pause since has been dealt with.
     std::optional<std::chrono::steady_clock::time_point> d_last_input;
     bool d_may_warn;
-    std::uint64_t d_next_misfit_check = 4;
+    std::uint64_t d_next_format_check = 4;
     std::atomic<std::uint64_t> d_gave_up{0};
 
     mutable std::mutex d_mutex; //!< Guards the rest, and is never held for long.

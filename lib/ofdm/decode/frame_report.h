@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/math/table.h"
+#include "dsp/table.h"
 
 #include <cstdint>
 #include <vector>

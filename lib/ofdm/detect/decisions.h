@@ -14,7 +14,7 @@ public:
 
     //! Takes the decisions of one user from the state's estimates.
     void take_estimates(const frame_state& state, extent user);
-    //! Makes the user's labels the state's means, beyond doubt.
+    //! Makes the user's labels the state's means, with no variance.
     void declare_known(frame_state& state, extent user) const;
 
     sample point(extent vector, extent user) const

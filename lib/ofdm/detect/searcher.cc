@@ -7,7 +7,7 @@ namespace
 {
 
 //! With less variance than this, a linear decision is wrong about once in 100,000 times.
-constexpr float least_doubt = 2e-5F;
+constexpr float least_variance = 2e-5F;
 constexpr extent batch_values = 1 << 16;
 
 } // namespace
@@ -33,12 +33,12 @@ searcher::searcher(const layout& format, settings options, interrupt_check check
     d_kernel.set_interrupt_check(std::move(check));
 }
 
-float searcher::doubtful_share(const frame_state& state, const equalizer& linear) const
+float searcher::uncertain_share(const frame_state& state, const block_equalizer& linear) const
 {
     extent count = 0;
     for (const extent k : d_format.data)
         for (extent t = 0; t < state.symbols; ++t)
-            count += linear.doubt(k, t) > least_doubt ? 1 : 0;
+            count += linear.total_variance(k, t) > least_variance ? 1 : 0;
     return float(count) / float(d_format.vectors());
 }
 
@@ -115,10 +115,11 @@ void searcher::search(const frame_state& state, const observation& seen, decisio
         finish_batch(state, out);
 }
 
-void searcher::search_doubtful(const frame_state& state, const observation& seen,
-                               const equalizer& linear, decisions& out)
+void searcher::search_uncertain(const frame_state& state, const observation& seen,
+                                const block_equalizer& linear, decisions& out)
 {
-    search(state, seen, out, [&](extent k, extent t) { return linear.doubt(k, t) > least_doubt; });
+    search(state, seen, out,
+           [&](extent k, extent t) { return linear.total_variance(k, t) > least_variance; });
 }
 
 void searcher::search_all(const frame_state& state, const observation& seen, decisions& out)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/detect/block_equalizer.h"
 #include "ofdm/detect/decisions.h"
-#include "ofdm/detect/equalizer.h"
 
 namespace gr::taser::ofdm
 {
@@ -18,11 +18,11 @@ public:
 
     mimo_kernel& kernel() { return d_kernel; }
 
-    //! The share of the vectors that search_doubtful() would take.
-    float doubtful_share(const frame_state& state, const equalizer& linear) const;
-    //! Takes the vectors that linear MMSE left in doubt, without the users who are decoded.
-    void search_doubtful(const frame_state& state, const observation& seen, const equalizer& linear,
-                         decisions& out);
+    //! The share of the vectors that search_uncertain() would take.
+    float uncertain_share(const frame_state& state, const block_equalizer& linear) const;
+    //! Takes the vectors that linear MMSE left uncertain, without the users who are decoded.
+    void search_uncertain(const frame_state& state, const observation& seen,
+                          const block_equalizer& linear, decisions& out);
     void search_all(const frame_state& state, const observation& seen, decisions& out);
     //! The vectors of the last search on which the kernel gave up.
     std::size_t given_up() const { return d_given_up; }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimate/delay_smoother.h"
 
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
 
 namespace gr::taser::ofdm
 {
@@ -96,16 +96,16 @@ float delay_smoother::keep_what_fits_no_delay(rows channel, const std::vector<fl
 {
     const extent width = d_weighted.width();
     float outside = 0;
-    float sounded = 0;
+    float trained = 0;
     for (extent k = 0; k < d_carriers; ++k) {
         add_scaled(d_weighted.row(k), -1, channel[k], width);
         outside += weights[k] * energy_of(channel[k], width);
-        sounded += weights[k] > 0 ? 1 : 0;
+        trained += weights[k] > 0 ? 1 : 0;
     }
     const auto live = float(live_antennas);
-    const float spare = std::max(1.0F, sounded - freedom);
+    const float spare = std::max(1.0F, trained - freedom);
     const float excess = outside / (live * spare) - 1.1F - 4 / std::sqrt(live * spare);
-    const float power = std::max(0.0F, excess) * sounded / d_lags.row(1)[d_delays - 1].real();
+    const float power = std::max(0.0F, excess) * trained / d_lags.row(1)[d_delays - 1].real();
     float error = 0;
     for (extent k = 0; k < d_carriers; ++k) {
         const float left = power / (1 + power * weights[k]);

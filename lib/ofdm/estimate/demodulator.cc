@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimate/demodulator.h"
 
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
 #include "ofdm/acquire/cleaning.h"
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
 
 namespace gr::taser::ofdm
 {
@@ -16,7 +16,7 @@ constexpr extent most_blanks = 64;
 } // namespace
 
 demodulator::demodulator(const layout& format)
-    : d_format(format), d_sounder(format),
+    : d_format(format), d_training(format),
       d_fft(fourier::to_columns(format.fft_size, format.symbols, format.symbol_length())),
       d_samples(format.antennas, format.frame_length()),
       d_ramp(1, format.frame_length() - format.window_start(0)), d_turned(d_ramp),
@@ -62,7 +62,7 @@ void demodulator::transform_data(frame_state& state)
         for (extent k = 0; k < f.carriers(); ++k)
             std::copy_n(d_spectrum.row(f.bin(k)), d_spectrum.width(), state.y[k][b]);
     }
-    const whitening* whitener = d_sounder.whitener();
+    const adaptive_whitener* whitener = d_training.whitener();
     for (extent k = 0; whitener && k < f.carriers(); ++k) {
         state.check_interrupt();
         std::copy_n(state.y[k][0], d_vectors.size(), d_vectors.row(0));
@@ -74,7 +74,7 @@ void demodulator::transform_data(frame_state& state)
 bool demodulator::sound(const found_frame& frame, frame_state& state)
 {
     const float power = clean_antennas(frame, state);
-    return state.live > 0 && d_sounder.run(d_samples[0], power, frame, state);
+    return state.live > 0 && d_training.run(d_samples[0], power, frame, state);
 }
 
 } // namespace gr::taser::ofdm

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/estimate/sounder.h"
+#include "ofdm/estimate/training_estimator.h"
 
 namespace gr::taser::ofdm
 {
@@ -17,13 +17,13 @@ public:
     //! Follows sound(), and fills the state's y.
     void transform_data(frame_state& state);
 
-    const sounder& training() const { return d_sounder; }
+    const training_estimator& training() const { return d_training; }
 
 private:
     float clean_antennas(const found_frame& frame, frame_state& state);
 
     const layout& d_format;
-    sounder d_sounder;
+    training_estimator d_training;
     fourier d_fft;
     table d_samples, d_ramp, d_turned, d_spectrum, d_vectors;
     std::vector<extent> d_blanked;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimate/phase_tracker.h"
 
-#include "ofdm/math/vectors.h"
+#include "dsp/vectors.h"
 
 #include <numeric>
 
@@ -112,10 +112,10 @@ double phase_tracker::clock_step(const frame_state& state, extent user, double d
     if (state.symbols < 3 || !(spread > 0))
         return 0;
     const double step = (products - times * slopes / total) / spread;
-    const double misfit = powers - slopes * slopes / total - step * step * spread;
+    const double unexplained = powers - slopes * slopes / total - step * step * spread;
     const double squared_lever = d_sums.row(sloped_weight)[0].real() / d_sums.row(weight)[0].real();
     const double variance =
-        std::max(1.0, misfit / double(state.symbols - 2)) / spread + 2 * drift / squared_lever;
+        std::max(1.0, unexplained / double(state.symbols - 2)) / spread + 2 * drift / squared_lever;
     const double clock = state.users[user].clock;
     if (!(std::pow(clock + step, 2) > clock_threshold * variance))
         return -clock;

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/estimate/slot_fit.h"
 
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
 #include "ofdm/estimate/delay_smoother.h"
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
 
 namespace gr::taser::ofdm
 {
@@ -99,10 +99,10 @@ double slot_fit::transform(extent user, const_rows samples, double offset)
         d_forward(d_turned[repeat][0], d_spectra[repeat][0]);
 
     // The user's carriers alone, side by side.
-    const extent count = length_of(sounded(user));
+    const extent count = length_of(trained(user));
     for (extent repeat = 0; repeat < 2; ++repeat)
         for (extent i = 0; i < count; ++i)
-            std::copy_n(d_spectra[repeat][d_format.bin(sounded(user)[i])], width(),
+            std::copy_n(d_spectra[repeat][d_format.bin(trained(user)[i])], width(),
                         d_turned[repeat][i]);
     const sample* first = d_turned[0][0];
     const sample* second = d_turned[1][0];
@@ -121,8 +121,8 @@ void slot_fit::subtract(extent user, const_rows samples, double offset_left)
     const extent size = d_format.fft_size;
     const sample half = 0.5F * phasor(offset_left / 2);
     std::fill_n(d_spectra[0][0], size * width(), sample{});
-    for (extent i = 0; i < length_of(sounded(user)); ++i) {
-        sample* bin = d_spectra[0][d_format.bin(sounded(user)[i])];
+    for (extent i = 0; i < length_of(trained(user)); ++i) {
+        sample* bin = d_spectra[0][d_format.bin(trained(user)[i])];
         add_scaled(d_turned[0][i], half, bin, width());
         add_scaled(d_turned[1][i], std::conj(half), bin, width());
     }
@@ -177,7 +177,7 @@ void slot_fit::fit_alone(extent user, const_rows samples, double coarse)
     if (std::abs(turn.offset) < 0.2)
         return;
     const user_fit other = attempt(coarse + turn.offset - std::copysign(1.0, turn.offset));
-    const float noise = nearest.unrepeated / float(length_of(sounded(user)) * d_live);
+    const float noise = nearest.unrepeated / float(length_of(trained(user)) * d_live);
     if (other.explained < nearest.explained + 3 * std::sqrt(8 * float(d_live)) * noise)
         attempt(coarse + turn.offset);
 }

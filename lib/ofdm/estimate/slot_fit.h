@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/fourier.h"
 #include "ofdm/layout.h"
-#include "ofdm/math/fourier.h"
 
 #include <array>
 
@@ -32,8 +32,8 @@ public:
 
     const user_fit& of(extent user) const { return d_fits[user]; }
     float explained_freedom(extent user) const { return comb_of(user).freedom; }
-    const std::vector<extent>& sounded(extent user) const { return comb_of(user).carriers; }
-    //! [sounded carriers][antennas]: the channel, at the slot's middle, with one symbol's noise.
+    const std::vector<extent>& trained(extent user) const { return comb_of(user).carriers; }
+    //! [trained carriers][antennas]: the channel, at the slot's middle, with one symbol's noise.
     const_rows response(extent user) const { return {d_responses.row(d_first_row[user]), width()}; }
 
     //! Rows of antennas that hold only noise, once every slot is fitted.

@@ -68,8 +68,8 @@ payload_codec::payload_codec(payload_format format)
     const bool whole_bytes = coded() || points() * bits() % 8 == 0;
     if (d_payload_bytes == 0 || bits() > 8 || !whole_bytes)
         throw std::invalid_argument("the frame holds no payload of whole bytes");
-    if (!d_format.whitening.empty() && d_format.whitening.size() != d_block.size())
-        throw std::invalid_argument("the whitening is not as long as the payload and its CRC");
+    if (!d_format.scrambling.empty() && d_format.scrambling.size() != d_block.size())
+        throw std::invalid_argument("the scrambling is not as long as the payload and its CRC");
     if (coded())
         interleave();
 }
@@ -96,9 +96,9 @@ void payload_codec::interleave()
     }
 }
 
-void payload_codec::whiten()
+void payload_codec::scramble()
 {
-    const std::vector<std::uint8_t>& mask = d_format.whitening;
+    const std::vector<std::uint8_t>& mask = d_format.scrambling;
     std::transform(mask.begin(), mask.end(), d_block.begin(), d_block.begin(), std::bit_xor<>());
 }
 
@@ -110,7 +110,7 @@ void payload_codec::encode(const std::uint8_t* payload, std::uint8_t* labels, st
         for (std::size_t i = 0; i < crc_bytes; ++i)
             d_block[d_payload_bytes + i] = static_cast<std::uint8_t>(crc >> 8 * i);
     }
-    whiten();
+    scramble();
 
     const std::size_t count = points();
     if (coded()) {
@@ -155,7 +155,7 @@ bool payload_codec::finish(std::uint8_t* payload)
 {
     if (coded())
         d_code.decode(d_coded.data(), d_block.data());
-    whiten();
+    scramble();
     std::copy_n(d_block.begin(), d_payload_bytes, payload);
     constexpr std::uint32_t residue = 0x2144DF1C; // The CRC of any bytes that end with their own.
     return !has_crc() || crc_of(d_block.data(), d_block.size()) == residue;

@@ -20,7 +20,7 @@ struct payload_format {
     code_rate code = code_rate::none;
     bool crc = true;
     //! Added to the payload and its CRC, before the code. Empty for none.
-    std::vector<std::uint8_t> whitening;
+    std::vector<std::uint8_t> scrambling;
 
     std::size_t points() const { return symbols * data_carriers; }
     //! The payload and its CRC.
@@ -30,7 +30,7 @@ struct payload_format {
 };
 
 /*!
- * From one user's payload to the labels of its points in a frame, and back: CRC-32, whitening,
+ * From one user's payload to the labels of its points in a frame, and back: CRC-32, scrambling,
  * code, puncturing and interleaver. Point p is carrier p % data_carriers of symbol
  * p / data_carriers. An object holds scratch space, so it serves one thread at a time.
  */
@@ -64,7 +64,7 @@ private:
     void interleave();
     template <typename LabelOf>
     void pack(LabelOf label_of);
-    void whiten();
+    void scramble();
     bool finish(std::uint8_t* payload);
 
     payload_format d_format;

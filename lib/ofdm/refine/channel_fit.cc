@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/refine/channel_fit.h"
 
-#include "ofdm/estimate/sounder.h"
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
-#include "ofdm/refine/motion.h"
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
+#include "ofdm/estimate/training_estimator.h"
+#include "ofdm/refine/doppler.h"
 
 namespace gr::taser::ofdm
 {
@@ -17,7 +17,7 @@ constexpr int sweeps = 2;
 } // namespace
 
 channel_fit::channel_fit(const layout& format)
-    : d_format(format), d_smoother(format), d_followed(format),
+    : d_format(format), d_smoother(format), d_decision_bias(format),
       d_fresh(most_orders, format.carriers(), format.antennas),
       d_weighted(most_orders * format.users, format.symbols), d_system(2, most_orders, most_orders),
       d_root(most_orders, most_orders), d_right(most_orders, format.antennas), d_half(d_right),
@@ -25,13 +25,14 @@ channel_fit::channel_fit(const layout& format)
 {
 }
 
-void channel_fit::gather(const frame_state& state, const residual& fit, const equalizer& detector,
-                         const symbol_weights& weights, extent carrier)
+void channel_fit::gather(const frame_state& state, const residual& fit,
+                         const block_equalizer& detector, const symbol_weights& weights,
+                         extent carrier)
 {
     const layout& f = d_format;
     const extent count = state.orders * f.users;
     const extent width = fit.left().width();
-    float noise = d_followed.restore(state, detector, carrier, weights.by_noise(), nullptr);
+    float noise = d_decision_bias.restore(state, detector, carrier, weights.by_noise(), nullptr);
     for (extent b = 0; b < f.antennas; ++b) {
         weigh(fit.left()[carrier][b], weights.by_noise(), d_weighted.row(0), width);
         noise += dot(d_weighted.row(0), fit.left()[carrier][b], width).real();
@@ -42,7 +43,7 @@ void channel_fit::gather(const frame_state& state, const residual& fit, const eq
     correlate(d_weighted[0], fit.left()[carrier], d_gradient[carrier],
               {count, f.symbols, f.antennas});
     correlate(d_weighted[0], fit.sent()[carrier], d_normal[carrier], {count, f.symbols, count});
-    d_followed.discount(state, detector, carrier, weights.by_user(), d_gradient[carrier]);
+    d_decision_bias.discount(state, detector, carrier, weights.by_user(), d_gradient[carrier]);
 }
 
 //! One carrier's channel by itself. Smoothing will keep \p kept_share of the noise in it.
@@ -52,7 +53,7 @@ void channel_fit::solve_in_time(const frame_state& state, extent user, extent ca
     const layout& f = d_format;
     const extent orders = state.orders;
     const extent row = d_right.width();
-    const float trained = sounding_weight(state, user, carrier);
+    const float trained = training_weight(state, user, carrier);
     const double when = f.training_time(user);
     const rows system = d_system[0];
     const rows besides_data = d_system[1];
@@ -66,7 +67,7 @@ void channel_fit::solve_in_time(const frame_state& state, extent user, extent ca
         }
         d_centre[p] += system[p][0].real();
         scale(d_gradient[carrier][own], 1 / d_noise[carrier], d_right.row(p), row);
-        add_scaled(state.sounded[user][carrier], trained * state.basis(p, when), d_right.row(p),
+        add_scaled(state.trained[user][carrier], trained * state.basis(p, when), d_right.row(p),
                    row);
         std::copy_n(state.channel[carrier][own], row, d_fresh[p][carrier]);
     }
@@ -117,7 +118,7 @@ void channel_fit::refit(frame_state& state, extent user)
     }
 }
 
-void channel_fit::run(frame_state& state, const residual& fit, const equalizer& detector,
+void channel_fit::run(frame_state& state, const residual& fit, const block_equalizer& detector,
                       const symbol_weights& weights)
 {
     const layout& f = d_format;
@@ -138,7 +139,7 @@ void channel_fit::run(frame_state& state, const residual& fit, const equalizer& 
                 refit(state, u);
         }
     for (extent u = 0; u < f.users && state.orders > 1; ++u)
-        learn_motion(state, u);
+        learn_doppler(state, u);
 }
 
 } // namespace gr::taser::ofdm

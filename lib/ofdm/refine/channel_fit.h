@@ -2,8 +2,8 @@
 #pragma once
 
 #include "ofdm/estimate/delay_smoother.h"
-#include "ofdm/refine/followed_noise.h"
 #include "ofdm/refine/residual.h"
+#include "ofdm/refine/soft_decision_bias.h"
 #include "ofdm/refine/symbol_weights.h"
 
 namespace gr::taser::ofdm
@@ -16,18 +16,18 @@ public:
     explicit channel_fit(const layout& format);
 
     //! \p detector gave the means.
-    void run(frame_state& state, const residual& fit, const equalizer& detector,
+    void run(frame_state& state, const residual& fit, const block_equalizer& detector,
              const symbol_weights& weights);
 
 private:
-    void gather(const frame_state& state, const residual& fit, const equalizer& detector,
+    void gather(const frame_state& state, const residual& fit, const block_equalizer& detector,
                 const symbol_weights& weights, extent carrier);
     void solve_in_time(const frame_state& state, extent user, extent carrier, float kept_share);
     void refit(frame_state& state, extent user);
 
     const layout& d_format;
     delay_smoother d_smoother;
-    followed_noise d_followed;
+    soft_decision_bias d_decision_bias;
     table d_gradient; //!< [carriers][orders * users][antennas]
     table d_normal;   //!< [carriers][orders * users][orders * users]
     table d_fresh;    //!< [orders][carriers][antennas], of one user

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/refine/noise_model.h"
 
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
 
 namespace gr::taser::ofdm
 {
@@ -19,9 +19,10 @@ extent group_size(const layout& format)
 } // namespace
 
 noise_model::noise_model(const layout& format)
-    : d_format(format), d_group(group_size(format)), d_whitening(format.antennas),
-      d_followed(format), d_scales(1, format.symbols), d_vectors(format.antennas, format.symbols),
-      d_rows(format.users, format.antennas), d_discounted(d_rows)
+    : d_format(format), d_group(group_size(format)), d_whitener(format.antennas),
+      d_decision_bias(format), d_scales(1, format.symbols),
+      d_vectors(format.antennas, format.symbols), d_rows(format.users, format.antennas),
+      d_discounted(d_rows)
 {
 }
 
@@ -31,7 +32,7 @@ void noise_model::observe_carrier(const frame_state& state, const residual& fit,
                                   float leverage, const observation& out)
 {
     const layout& f = d_format;
-    const bool white = d_whitening.is_white();
+    const bool white = d_whitener.is_white();
     const rows y = white ? d_y[carrier] : d_vectors[0];
     scale(fit.left()[carrier][0], 1 / (1 - leverage), y[0], d_vectors.size());
     for (extent segment = 0; segment < out.segments; ++segment) {
@@ -48,15 +49,16 @@ void noise_model::observe_carrier(const frame_state& state, const residual& fit,
         multiply(transposed(d_discounted[0]), fit.sent()[carrier].from(first), y.from(first),
                  {f.antennas, f.users, count}, into::add);
         if (!white)
-            multiply(plain(channel), d_whitening.matrix_for_rows(), kept,
+            multiply(plain(channel), d_whitener.matrix_for_rows(), kept,
                      {f.users, f.antennas, f.antennas});
     }
     if (!white)
-        multiply(plain(d_whitening.matrix()), y, d_y[carrier], {f.antennas, f.antennas, f.symbols});
+        multiply(plain(d_whitener.matrix()), y, d_y[carrier], {f.antennas, f.antennas, f.symbols});
 }
 
-float noise_model::observe(const frame_state& state, const residual& fit, const equalizer& detector,
-                           const symbol_weights& weights, observation& out)
+float noise_model::observe(const frame_state& state, const residual& fit,
+                           const block_equalizer& detector, const symbol_weights& weights,
+                           observation& out)
 {
     const layout& f = d_format;
     out.segment_length = state.orders > 1 ? padded((f.symbols + 7) / 8) : padded(f.symbols);
@@ -83,18 +85,18 @@ float noise_model::observe(const frame_state& state, const residual& fit, const 
             state.check_interrupt();
             for (extent b = 0; b < f.antennas; ++b)
                 weigh(fit.left()[k][b], d_scales.row(0), d_vectors.row(b), d_vectors.width());
-            d_whitening.add_columns(d_vectors[0], f.symbols);
+            d_whitener.add_columns(d_vectors[0], f.symbols);
             const float followed =
-                d_followed.restore(state, detector, k, weights.by_noise(), &d_whitening);
+                d_decision_bias.restore(state, detector, k, weights.by_noise(), &d_whitener);
             energy += energy_of(d_vectors.row(0), d_vectors.size()) + followed;
             total += followed;
         }
         const extent count = (end - first) * state.symbols;
-        d_whitening.fit(double(count), least_residual);
+        d_whitener.fit(double(count), least_residual);
         const float power = std::max(least_residual, energy / float(count * state.live));
         const float leverage = std::min(error / (power + error), 0.25F);
         for (extent k = first; k < end; ++k) {
-            out.noise[k] = d_whitening.level() / ((1 - leverage) * (1 - leverage));
+            out.noise[k] = d_whitener.level() / ((1 - leverage) * (1 - leverage));
             observe_carrier(state, fit, k, leverage, out);
         }
     }

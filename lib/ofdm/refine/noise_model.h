@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/refine/followed_noise.h"
 #include "ofdm/refine/residual.h"
+#include "ofdm/refine/soft_decision_bias.h"
 #include "ofdm/refine/symbol_weights.h"
 
 namespace gr::taser::ofdm
@@ -15,10 +15,10 @@ public:
     explicit noise_model(const layout& format);
 
     /*!
-     * Makes \p out the frame as a detector should see it: without leakage and motion, and white.
+     * Makes \p out the frame as a detector should see it: without ICI and motion, and white.
      * \p detector gave the means. Returns the mean power of the noise.
      */
-    float observe(const frame_state& state, const residual& fit, const equalizer& detector,
+    float observe(const frame_state& state, const residual& fit, const block_equalizer& detector,
                   const symbol_weights& weights, observation& out);
 
 private:
@@ -27,8 +27,8 @@ private:
 
     const layout& d_format;
     extent d_group;
-    whitening d_whitening;
-    followed_noise d_followed;
+    adaptive_whitener d_whitener;
+    soft_decision_bias d_decision_bias;
     table d_scales, d_y, d_channel, d_vectors, d_rows, d_discounted;
 };
 

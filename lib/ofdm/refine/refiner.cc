@@ -1,23 +1,23 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/refine/refiner.h"
 
-#include "ofdm/refine/motion.h"
+#include "ofdm/refine/doppler.h"
 
 namespace gr::taser::ofdm
 {
 
-refiner::refiner(const layout& format, phase_tracker& tracker, leakage& leaks)
+refiner::refiner(const layout& format, phase_tracker& tracker, ici_canceller& leaks)
     : d_tracker(tracker), d_residual(format, leaks), d_noise(format), d_fit(format),
       d_weights(format)
 {
 }
 
-float refiner::run(frame_state& state, const equalizer& detector, const whitening* whitener,
-                   observation& seen)
+float refiner::run(frame_state& state, const block_equalizer& detector,
+                   const adaptive_whitener* whitener, observation& seen)
 {
     if (state.orders == 1 && pilots_drift(state))
         let_channel_move(state);
-    d_weights.measure_doubt(state);
+    d_weights.measure_variance(state);
     for (extent u = 0; u < state.format.users; ++u)
         if (state.users[u].heard)
             d_tracker.follow_decisions(state, u, d_weights.trust()[u]);

@@ -13,11 +13,11 @@ namespace gr::taser::ofdm
 class refiner
 {
 public:
-    refiner(const layout& format, phase_tracker& tracker, leakage& leaks);
+    refiner(const layout& format, phase_tracker& tracker, ici_canceller& leaks);
 
     //! Updates \p state and \p seen, and returns the power that the model leaves unexplained.
-    float run(frame_state& state, const equalizer& detector, const whitening* whitener,
-              observation& seen);
+    float run(frame_state& state, const block_equalizer& detector,
+              const adaptive_whitener* whitener, observation& seen);
 
 private:
     phase_tracker& d_tracker;

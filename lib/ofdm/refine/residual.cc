@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/refine/residual.h"
 
-#include "ofdm/math/matrices.h"
-#include "ofdm/math/vectors.h"
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
 
 namespace gr::taser::ofdm
 {
 
-residual::residual(const layout& format, leakage& leaks)
-    : d_format(format), d_leakage(leaks), d_basis(most_orders, format.symbols),
+residual::residual(const layout& format, ici_canceller& leaks)
+    : d_format(format), d_ici(leaks), d_basis(most_orders, format.symbols),
       d_signature(format.carriers(), format.symbols)
 {
 }
@@ -41,7 +41,7 @@ void residual::update(const frame_state& state)
         multiply(transposed(state.channel[k]), d_sent[k], d_left[k],
                  {f.antennas, d_sent.height(), f.symbols}, into::subtract);
     }
-    d_leakage.subtract(state, d_sent, d_left);
+    d_ici.subtract(state, d_sent, d_left);
 }
 
 // Removing the common offset has made a tone of the antennas' DC, between the carriers.
@@ -77,7 +77,7 @@ void residual::remove_dc(frame_state& state)
 }
 
 // One missing sample is one unknown, which every carrier of its symbol shows.
-void residual::restore_blank(frame_state& state, const whitening* whitener,
+void residual::restore_blank(frame_state& state, const adaptive_whitener* whitener,
                              frame_state::blank blank)
 {
     const layout& f = d_format;
@@ -106,7 +106,7 @@ void residual::restore_blank(frame_state& state, const whitening* whitener,
     });
 }
 
-void residual::repair(frame_state& state, const whitening* whitener)
+void residual::repair(frame_state& state, const adaptive_whitener* whitener)
 {
     remove_dc(state);
     for (const frame_state::blank blank : state.blanks) {

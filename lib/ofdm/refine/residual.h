@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/math/whitening.h"
-#include "ofdm/refine/leakage.h"
+#include "dsp/adaptive_whitener.h"
+#include "ofdm/refine/ici.h"
 
 namespace gr::taser::ofdm
 {
@@ -11,14 +11,14 @@ namespace gr::taser::ofdm
 class residual
 {
 public:
-    residual(const layout& format, leakage& leaks);
+    residual(const layout& format, ici_canceller& leaks);
 
     //! Follows a change of the symbols' means, the phasors or the number of orders.
     void update_sent(const frame_state& state);
     //! Follows that, or a change of the channel.
     void update(const frame_state& state);
     //! Moves what a DC offset and the blanked samples explain out of the residual and out of y.
-    void repair(frame_state& state, const whitening* whitener);
+    void repair(frame_state& state, const adaptive_whitener* whitener);
 
     //! [carriers][orders * users][symbols]: what multiplies each row of the channel.
     const table& sent() const { return d_sent; }
@@ -27,10 +27,11 @@ public:
 
 private:
     void remove_dc(frame_state& state);
-    void restore_blank(frame_state& state, const whitening* whitener, frame_state::blank blank);
+    void restore_blank(frame_state& state, const adaptive_whitener* whitener,
+                       frame_state::blank blank);
 
     const layout& d_format;
-    leakage& d_leakage;
+    ici_canceller& d_ici;
     table d_basis, d_sent, d_left, d_signature;
 };
 

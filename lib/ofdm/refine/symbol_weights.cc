@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/refine/symbol_weights.h"
 
-#include "ofdm/math/vectors.h"
+#include "dsp/vectors.h"
 
 namespace gr::taser::ofdm
 {
 
 symbol_weights::symbol_weights(const layout& format)
-    : d_noise(format.symbols), d_doubt(format.symbols), d_sums(1, format.symbols),
+    : d_noise(format.symbols), d_total_variance(format.symbols), d_sums(1, format.symbols),
       d_by_noise(d_sums), d_trust(format.users, format.symbols), d_by_user(d_trust)
 {
 }
@@ -36,7 +36,7 @@ void symbol_weights::measure_noise(const frame_state& state, const table& left)
 
 // Wrong decisions only confirm the channel that they came from. Without them a moving channel is
 // extrapolated from where the decisions are good, and that stretch grows with each round.
-void symbol_weights::measure_doubt(const frame_state& state)
+void symbol_weights::measure_variance(const frame_state& state)
 {
     constexpr extent reach = 2;
     const layout& f = state.format;
@@ -53,13 +53,14 @@ void symbol_weights::measure_doubt(const frame_state& state)
             const extent first = std::max<extent>(0, t - reach);
             const extent count = std::min(state.symbols, t + reach + 1) - first;
             const sample sum = moments_of(d_sums.row(0) + first, count).sum;
-            d_doubt[t] = (sum.real() + sum.imag()) / float(count * f.data_carriers());
+            d_total_variance[t] = (sum.real() + sum.imag()) / float(count * f.data_carriers());
         }
         const float spacing = state.constellations[u].half_spacing();
-        const float least = *std::min_element(d_doubt.begin(), d_doubt.begin() + state.symbols);
+        const float least =
+            *std::min_element(d_total_variance.begin(), d_total_variance.begin() + state.symbols);
         const float tolerated = 3 * least + 0.2F * spacing * spacing;
         for (extent t = 0; t < state.symbols; ++t) {
-            const float excess = std::pow(d_doubt[t] / tolerated, 4.0F);
+            const float excess = std::pow(d_total_variance[t] / tolerated, 4.0F);
             d_trust.row(u)[t] = pair(1 / (1 + std::min(excess, 1e6F)));
         }
     }

@@ -13,7 +13,7 @@ public:
     explicit symbol_weights(const layout& format);
 
     //! From the symbols' variances.
-    void measure_doubt(const frame_state& state);
+    void measure_variance(const frame_state& state);
     //! From the residual, left[carriers][antennas][symbols].
     void measure_noise(const frame_state& state, const table& left);
 
@@ -27,7 +27,7 @@ public:
     const_rows by_user() const { return d_by_user[0]; }
 
 private:
-    std::vector<float> d_noise, d_doubt;
+    std::vector<float> d_noise, d_total_variance;
     table d_sums, d_by_noise, d_trust, d_by_user;
 };
 

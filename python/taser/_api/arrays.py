@@ -11,10 +11,10 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import arguments
 from .. import _kernel
-from .broadcast import dense, detect_broadcast
 from .._kernel import instruction_set
+from . import arguments
+from .broadcast import dense, detect_broadcast
 
 __all__ = ["detect", "detect_llr", "equalize", "instruction_set", "jed", "jed_multiuser"]
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _blocks
 from .._api.arguments import count, settings
-from .arguments import NO_SAMPLES, finite_array
 from .._api.symbols import pilot_matrix
+from .arguments import NO_SAMPLES, finite_array
 
 
 class mimo_detector(_blocks.MimoDetector):

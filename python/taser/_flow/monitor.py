@@ -13,9 +13,9 @@ import pmt
 from gnuradio import analog, blocks, gr, qtgui
 from PyQt5 import QtCore, QtWidgets, sip
 
+from ..ofdm import FrameFormat
 from .arguments import carrier_numbers
 from .python_block import PythonBlock
-from ..ofdm import FrameFormat
 
 _COLOURS = ("blue", "red", "green", "black", "cyan", "magenta", "darkYellow", "darkRed")
 _LOWEST_RATE = 1e-3

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _blocks, _kernel
 from .._api.arguments import count, numeric, settings
-from .arguments import NO_SAMPLES, unsigned
 from .._api.symbols import pilot_matrix
+from .arguments import NO_SAMPLES, unsigned
 
 
 class uplink_source(_blocks.UplinkSource):

@@ -82,7 +82,10 @@ public:
         return frames;
     }
 
-    std::vector<misfit> misfits() const { return d_pipeline.misfits().diagnose(); }
+    std::vector<format_mismatch> mismatches() const
+    {
+        return d_pipeline.check_of_format().diagnose();
+    }
     std::uint64_t truncated_frames() const { return d_stream.counts().truncated; }
 
 private:
@@ -173,10 +176,10 @@ void bind_settings(py::module_& module)
         .def(py::init<settings, detector_kind, int, bool>());
     py::class_<stream_options>(module, "StreamOptions")
         .def(py::init<std::optional<double>, bool, bool>());
-    py::class_<misfit>(module, "Misfit")
-        .def_readonly("setting", &misfit::setting)
-        .def_readonly("value", &misfit::value)
-        .def_readonly("reason", &misfit::reason);
+    py::class_<format_mismatch>(module, "Misfit")
+        .def_readonly("setting", &format_mismatch::setting)
+        .def_readonly("value", &format_mismatch::value)
+        .def_readonly("reason", &format_mismatch::reason);
     module.def("check", [](const layout& format, const receiver_options& options) {
         checked(format, options);
     });
@@ -193,7 +196,7 @@ void bind_blocks(py::module_& module)
              [](const frame_block& self) { return self.counts().truncated.load(); })
         .def("error", &frame_block::error)
         .def("_gave_up", &frame_block::gave_up)
-        .def("_misfits", &frame_block::misfits, py::call_guard<py::gil_scoped_release>())
+        .def("_misfits", &frame_block::mismatches, py::call_guard<py::gil_scoped_release>())
         .def("_tune", &frame_block::tune);
 
     py::class_<front_end, frame_block, std::shared_ptr<front_end>>(module, "FrontEnd")
@@ -230,6 +233,6 @@ PYBIND11_MODULE(_ofdm, module)
         .def(py::init<const layout&, const receiver_options&, bool>())
         .def("push", &array_receiver::push)
         .def("close", &array_receiver::close)
-        .def("misfits", &array_receiver::misfits)
+        .def("misfits", &array_receiver::mismatches)
         .def("truncated_frames", &array_receiver::truncated_frames);
 }

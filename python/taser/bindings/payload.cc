@@ -68,9 +68,9 @@ void bind_codec(py::module& module)
 {
     py::class_<payload_format>(module, "Format")
         .def(py::init([](std::size_t symbols, std::size_t data_carriers, std::size_t bits,
-                         std::uint8_t code, bool crc, const std::string& whitening) {
-            return payload_format{symbols, data_carriers,    bits, static_cast<code_rate>(code),
-                                  crc,     octets(whitening)};
+                         std::uint8_t code, bool crc, const std::string& scrambling) {
+            return payload_format{symbols, data_carriers,     bits, static_cast<code_rate>(code),
+                                  crc,     octets(scrambling)};
         }))
         .def_property_readonly("payload_bytes", &payload_format::payload_bytes);
 

@@ -38,7 +38,7 @@ class FrameFormat:
         users_per_slot: 2 makes pairs of users train together, on alternate carriers.
         distinct_pilots: Gives each user its own pilot sequence, not the same 1, 1, -1, 1.
         idle: Silent samples before each frame.
-        crc: Ends each payload with a CRC-32, and whitens both.
+        crc: Ends each payload with a CRC-32, and scrambles both.
         code: "1/2", "2/3" or "3/4" is the rate of an interleaved K = 7 convolutional code, which
             covers the payload and its CRC.
     """
@@ -213,7 +213,7 @@ def _payload_format(frame: FrameFormat, bits: int, mask: bytes = b"") -> _payloa
 
 def payload_format(frame: FrameFormat, user: int) -> _payload.Format:
     """What the codec needs for one user."""
-    mask = whitening(frame, user).tobytes() if frame.crc or frame.code else b""
+    mask = scrambling(frame, user).tobytes() if frame.crc or frame.code else b""
     return _payload_format(frame, _user_bits(frame, user), mask)
 
 
@@ -280,5 +280,5 @@ def pilots(frame: FrameFormat, user: int) -> NDArray[np.complex128]:
     return np.broadcast_to(np.resize([1.0 + 0j, 1, -1, 1], shape[1]), shape)
 
 
-def whitening(frame: FrameFormat, user: int) -> NDArray[np.uint8]:
+def scrambling(frame: FrameFormat, user: int) -> NDArray[np.uint8]:
     return _pseudorandom("whitening", user, frame.user_payload_bytes(user) + CRC_BYTES * frame.crc)

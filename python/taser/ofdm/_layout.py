@@ -8,8 +8,8 @@ import numbers
 
 import numpy as np
 
-from .._api import arguments
 from .. import _kernel, _ofdm
+from .._api import arguments
 from . import _format
 from ._format import FrameFormat
 

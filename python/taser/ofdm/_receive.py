@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._api import arguments
 from .. import _kernel, _ofdm
+from .._api import arguments
 from . import _layout, _misfit
 from ._format import FrameFormat
 from ._misfit import Misfit

@@ -7,8 +7,8 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .._api import arguments
 from .. import _kernel, _ofdm
+from .._api import arguments
 from .._flow import detectors
 from . import _layout, _misfit
 from ._format import FrameFormat

@@ -20,7 +20,7 @@ class transmitter(gr.hier_block2):
     last payload are not sent; `packet_transmitter` takes any length.
 
     Args:
-        user: From 0. It picks the training slot, the pilots and the whitening.
+        user: From 0. It picks the training slot, the pilots and the scrambling.
         amplitude: The RMS of the data symbols' samples.
     """
 

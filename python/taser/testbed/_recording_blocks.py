@@ -18,12 +18,12 @@ import pmt
 from gnuradio import gr
 
 from .._api import arguments
-from .._io.output_files import StrPath
+from .._api.text import one_line
 from .._flow.python_block import PythonBlock, Streams
+from .._io.output_files import StrPath
 from .._io.recordings import open_recording
 from .._io.recordings.recording import Capture, require_antennas
 from .._io.recordings.sigmf_writer import Event, SigmfWriter
-from .._api.text import one_line
 from ..ofdm._format import FrameFormat, from_stored, to_stored
 
 _BUFFER_SAMPLES = 1 << 15

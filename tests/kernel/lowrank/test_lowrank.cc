@@ -101,14 +101,14 @@ TEST_P(lowrank, tree_costs_differ_as_the_residuals_do_whatever_the_loading)
     per_variable linear;
     const quadratic_form form = *channel.form_for(link.y.data(), linear);
     candidate centre{};
-    per_variable loads{};
+    per_variable loadings{};
     for (int i = 0; i < form.variables; ++i) {
         centre.levels[i] = static_cast<float>(level_value(i % 4, 4));
-        loads[i] = form.diagonal[i] * static_cast<float>(1 + i * 7 % 11) / 20;
+        loadings[i] = form.diagonal[i] * static_cast<float>(1 + i * 7 % 11) / 20;
     }
     evaluate(form, centre);
     search_tree tree(form.variables);
-    ASSERT_TRUE(tree.build(form, centre, loads, loads));
+    ASSERT_TRUE(tree.build(form, centre, loadings, loadings));
 
     beam_search beam;
     beam.reserve(form.variables, 20);
@@ -158,7 +158,7 @@ TEST_P(lowrank, listed_paths_cost_what_their_points_do)
 
 TEST_P(lowrank, a_channel_of_its_own_changes_no_result)
 {
-    // Large enough for the first look, which takes 4, 2 or 1 vectors at a time.
+    // Large enough for the first batch, which takes 4, 2 or 1 vectors at a time.
     for (const int users : {7, 16, 32}) {
         uplink link(32, users, modulation_kind::qpsk, 8, 23);
         link.share_first_channel();

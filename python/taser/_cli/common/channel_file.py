@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ... import _kernel, sim
 from ..._io.arrays import ArrayFileError, open_arrays
 from ..._io.arrays.reading import Reading
-from .program import UserError, warn
 from ..._io.axes.conventions import CHANNEL_NAMES, Clues
 from ..._io.axes.lone import read_channels
+from .program import UserError, warn
 
 
 class _Matrices:

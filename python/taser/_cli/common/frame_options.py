@@ -50,7 +50,7 @@ def add_frame_arguments(parser: argparse.ArgumentParser) -> None:
     add("--data-bins", action=Words, parse=_bins, metavar="BINS", help="such as 1-6,8-20,44-56")
     add("--pilot-bins", action=Words, parse=_bins, metavar="BINS", help="such as 7,21,43,57")
     add("--idle", type=whole_number(0), metavar="N", help="silent samples before each frame")
-    add("--no-crc", action="store_true", help="payloads with no CRC and no whitening")
+    add("--no-crc", action="store_true", help="payloads with no CRC and no scrambling")
 
 
 def _given(args: argparse.Namespace) -> dict[str, Any]:

@@ -13,10 +13,16 @@ from ... import sim
 from ..._io.output_files import check_output
 from ...sim._coding import LONGEST_BLOCK
 from ...sim._workers import MOST_WORKERS
-from .detector_specs import BUILT_IN, SOFT, parse_detector
-from ..common.link_options import LINK_FLAGS, PLOT_SUFFIXES, add_link_arguments, build_uplink, describe
+from ..common.link_options import (
+    LINK_FLAGS,
+    PLOT_SUFFIXES,
+    add_link_arguments,
+    build_uplink,
+    describe,
+)
 from ..common.program import Parser, UserError, print_json, progress_bar, refuse, run_program, warn
 from ..common.values import whole_number
+from .detector_specs import BUILT_IN, SOFT, parse_detector
 
 _DESCRIPTION = """\
 Measures detectors' error rates and mutual information against SNR on the same vectors. Results are

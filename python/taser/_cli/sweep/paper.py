@@ -11,6 +11,7 @@ from pathlib import Path
 from ... import sim
 from ..._io.output_files import check_output
 from ...sim._results import write_csv
+from ..common.program import UserError, warn
 from . import paper_figures
 from .detector_specs import parse_detector
 from .paper_figures import (
@@ -21,7 +22,6 @@ from .paper_figures import (
     SQUARE,
     TRADE_OFF_ITERATIONS,
 )
-from ..common.program import UserError, warn
 
 _MIMO_SNR_DB = {
     ("128x8", "bpsk"): range(-9, -3),

@@ -24,10 +24,19 @@ from ...ofdm._transmitter import waveform
 from ...testbed import _usrp
 from ...testbed._bursts import TAIL_SAMPLES
 from ..common.frame_options import add_frame_arguments, frame_format
-from ..common.program import Parser, UserError, note, progress_bar, refuse, run_flowgraph, run_program, warn
+from ..common.program import (
+    Parser,
+    UserError,
+    note,
+    progress_bar,
+    refuse,
+    run_flowgraph,
+    run_program,
+    warn,
+)
 from ..common.radio_options import DEFAULT_RATE, RADIO_FLAGS, add_radio_arguments, radio_settings
-from .senders import Sender, UdpSender, open_sender
 from ..common.values import Words, modulations, real_number, whole_number
+from .senders import Sender, UdpSender, open_sender
 
 _DESCRIPTION = """\
 Sends one user's frames: a file, UDP datagrams, or pseudo-random test payloads. Frames start at

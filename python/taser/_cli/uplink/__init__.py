@@ -10,11 +10,11 @@ from typing import Any
 
 from gnuradio import gr
 
-from . import files, simulation, testbed
-from .detector_options import add_detector_arguments, settle_detector
 from ..common.link_options import SIMULATION_FLAGS, add_link_arguments
 from ..common.program import Parser, UserError, refuse, run_program
 from ..common.values import variance, whole_number
+from . import files, simulation, testbed
+from .detector_options import add_detector_arguments, settle_detector
 
 _DESCRIPTION = """\
 Detects a massive MIMO uplink. With no arguments it simulates 32x32 QPSK through a flowgraph,

@@ -6,8 +6,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..._api import arguments
 from ... import _kernel
+from ..._api import arguments
 from ..._io.arrays.reading import Reading
 from ..common.link_options import SOLVERS
 from ..common.program import UserError, refuse, warn

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from ... import _kernel
+from ..._api.text import counted
 from ..._io.arrays.stored import Block
 from ..._io.output_files import check_output, npy_output
-from ..._api.text import counted
+from ..common.program import UserError, print_json, progress_bar, refuse, warn
+from ..common.values import modulation_label
 from .detector_options import counts_giving_up, solver_settings, warn_of_giving_up
 from .inputs.companions import Files
 from .inputs.jed import JedInput
 from .inputs.mimo import MimoInput
-from ..common.program import UserError, print_json, progress_bar, refuse, warn
-from ..common.values import modulation_label
 
 _PIECE_ENTRIES = 1 << 20
 _PIECE_VECTORS = 2048

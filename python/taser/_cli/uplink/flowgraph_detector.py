@@ -12,11 +12,11 @@ import numpy as np
 from gnuradio import gr, taser
 from numpy.typing import NDArray
 
-from ..._api import arguments
 from ... import _kernel
+from ..._api import arguments
 from ..._flow.python_block import PythonBlock
-from .detector_options import solver_settings
 from ..common.program import UserError, run_flowgraph
+from .detector_options import solver_settings
 
 Array = NDArray[Any]
 

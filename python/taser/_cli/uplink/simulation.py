@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 
 from ... import _kernel, sim
 from ..._io.output_files import check_output
-from .detector_options import check_job, counts_giving_up, solver_settings, warn_of_giving_up
-from .flowgraph_detector import Array, FlowgraphDetector
 from ..common.link_options import PLOT_SUFFIXES, build_uplink, describe
 from ..common.program import print_json, progress_bar, warn
+from .detector_options import check_job, counts_giving_up, solver_settings, warn_of_giving_up
+from .flowgraph_detector import Array, FlowgraphDetector
 
 _CHUNK_ENTRIES = 1 << 22
 #: Where 32x32 has errors enough to count, but few.

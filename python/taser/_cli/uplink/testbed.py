@@ -15,16 +15,16 @@ from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
 from ... import ofdm, testbed
-from ..._io.output_files import NpyWriter, check_output, npy_output
 from ..._flow.python_block import PythonBlock
+from ..._io.output_files import NpyWriter, check_output, npy_output
 from ..._io.recordings.raw import RAW_FORMATS, raw_format_name
 from ...testbed import _usrp
-from .delivery import Delivery
 from ..common.frame_options import add_frame_arguments, frame_format
 from ..common.program import UserError, note, progress_bar, refuse, run_flowgraph, warn
 from ..common.radio_options import RADIO_FLAGS, add_radio_arguments, radio_settings
-from .testbed_report import report, warn_of_misfits
 from ..common.values import keyword, seconds, whole_number
+from .delivery import Delivery
+from .testbed_report import report, warn_of_misfits
 
 _RECEIVER_FLAGS = (
     *("solver", "iterations", "alpha", "threads", "device", "fallback"),

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..arrays import ArrayFile, StoredArray
-from .order import BATCH, ORDERS, PARTS, USERS, Axes, Names, parse_axes, roles_of
 from ..arrays.reading import Reading
 from ..errors import UserError
+from .order import BATCH, ORDERS, PARTS, USERS, Axes, Names, parse_axes, roles_of
 
 CHANNEL_NAMES = ("H", "h")
 

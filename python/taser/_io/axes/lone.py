@@ -7,11 +7,11 @@ import itertools
 from collections.abc import Callable, Sequence
 
 from ..arrays import StoredArray
-from .order import ANTENNAS, PARTS, SLOTS, USERS, Names, roles_of
 from ..arrays.reading import Reading, named_reading, parts_axes
 from ..errors import UserError
 from .conventions import Clues, long_axes, own_names, reading_with, usual_reading
 from .evidence import Fit, contenders
+from .order import ANTENNAS, PARTS, SLOTS, USERS, Names, roles_of
 
 CHANNEL, BLOCK = (ANTENNAS, USERS), (SLOTS, ANTENNAS)
 _SIONNA = ("batch", "rx", "rx_ant", "tx", "tx_ant", "symbols", "carriers")

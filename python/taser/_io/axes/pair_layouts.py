@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import StoredArray
-from .order import ANTENNAS, ANY, BATCH, USERS, Names, roles_of
 from ..arrays.reading import Reading, fit_names, parts_axes
 from .conventions import Clues, long_axes, reading_with, usual_reading
+from .order import ANTENNAS, ANY, BATCH, USERS, Names, roles_of
 
 CHANNEL, VECTOR = (ANTENNAS, USERS), (ANTENNAS,)
 _COLUMN = "column"

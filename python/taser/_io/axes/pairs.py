@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 from ... import _kernel
 from ..arrays import StoredArray
-from .order import PARTS, Names, roles_of
 from ..arrays.reading import Reading, named_reading, parts_axes
 from ..errors import UserError
 from .conventions import Clues, own_names
 from .evidence import Fit, Modulation, channel_fit, contenders, sample
+from .order import PARTS, Names, roles_of
 from .pair_layouts import (
     CHANNEL,
     VECTOR,

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..arrays import ArrayFile, StoredArray, open_arrays
-from ..axes.order import ANTENNAS, BATCH, PARTS, SAMPLES, parse_axes, roles_of
 from ..arrays.reading import Reading, named_reading, parts_axes
+from ..axes.order import ANTENNAS, BATCH, PARTS, SAMPLES, parse_axes, roles_of
 from .recording import Recording, require_antennas
 
 _NAMES = ("rx", "samples", "y", "Y", "iq")

@@ -19,9 +19,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from ..._api.text import counted
 from ..arrays import other_case
 from ..arrays.errors import reporting_damage
-from ..._api.text import counted
 from .alignment import side_by_side
 from .raw import Span, open_samples
 from .recording import Recording

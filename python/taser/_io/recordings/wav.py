@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays.errors import reporting_damage
 from ..._api.text import counted, one_line
+from ..arrays.errors import reporting_damage
 from .recording import Recording
 
 

@@ -9,15 +9,15 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
-from ...._io.arrays import ArrayFile, StoredArray, open_arrays
-from ...._io.axes.order import ANTENNAS, BATCH
-from ...._io.arrays.reading import Reading, parts_axes
 from ...._api.text import one_line
-from ...common.program import UserError
-from ...common.values import modulation_label, modulations
+from ...._io.arrays import ArrayFile, StoredArray, open_arrays
+from ...._io.arrays.reading import Reading, parts_axes
 from ...._io.axes.conventions import long_axes, reading_with
 from ...._io.axes.evidence import Modulation
+from ...._io.axes.order import ANTENNAS, BATCH
 from ...._io.axes.pair_layouts import Pair, padded
+from ...common.program import UserError
+from ...common.values import modulation_label, modulations
 
 NOISE_NAMES = ("noise_var", "noise_variance", "N0", "nVar", "sigma2")
 _MODULATION_NAMES = ("mod_order", "modulation_order", "mod_type", "mod")

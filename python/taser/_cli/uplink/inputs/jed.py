@@ -8,18 +8,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._api import arrays
 from .... import _kernel
-from ...._io.axes.order import USERS
+from ...._api import arrays
 from ...._io.arrays.reading import Reading
 from ...._io.arrays.stored import Block, StoredArray
-from ..detector_options import check_job, solver_settings
-from ..flowgraph_detector import FlowgraphDetector
-from ...common.program import UserError, refuse
-from .companions import Files
 from ...._io.axes.conventions import Clues, check_sizes, usual_reading
 from ...._io.axes.evidence import Array, Fit, jed_fit, sample
 from ...._io.axes.lone import read_blocks
+from ...._io.axes.order import USERS
+from ...common.program import UserError, refuse
+from ..detector_options import check_job, solver_settings
+from ..flowgraph_detector import FlowgraphDetector
+from .companions import Files
 from .model_check import check_blocks
 
 _SAMPLED_BLOCKS = 16

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ...._api import arrays
 from .... import _kernel
+from ...._api import arrays
 from ...._io.arrays.reading import Reading
 from ...._io.arrays.stored import Block, StoredArray
-from ..detector_options import check_job, solver_settings
-from ..flowgraph_detector import FlowgraphDetector
-from ...common.program import UserError, refuse
-from .companions import NOISE_NAMES, Files, read_beside
 from ...._io.axes.conventions import CHANNEL_NAMES, Clues, check_sizes
 from ...._io.axes.evidence import Array, product, sample
-from .model_check import check_channel
 from ...._io.axes.pairs import read_pair
+from ...common.program import UserError, refuse
+from ..detector_options import check_job, solver_settings
+from ..flowgraph_detector import FlowgraphDetector
+from .companions import NOISE_NAMES, Files, read_beside
+from .model_check import check_channel
 
 _VECTOR_NAMES = ("y", "Y")
 

@@ -10,10 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._api import arrays
 from .... import _kernel
+from ...._api import arrays
+from ...._io.axes.evidence import (
+    QUICK_WIDTH,
+    ROUNDING,
+    Array,
+    Modulation,
+    energy,
+    jed_residual,
+    product,
+    span_fit,
+    turned,
+)
 from ...common.values import modulation_label
-from ...._io.axes.evidence import QUICK_WIDTH, ROUNDING, Array, Modulation, energy, jed_residual, product, span_fit, turned
 
 #: A residual below this share of the signal harms no modulation, whatever the noise is.
 _HARMLESS = 5e-4

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/adaptive_whitener.h"
+#include "ofdm/acquire/frame_stream.h"
+#include "ofdm/estimate/delay_smoother.h"
+#include "ofdm/estimate/slot_fit.h"
+#include "ofdm/frame_state.h"
+
+namespace gr::taser::ofdm
+{
+
+//! From the training: the noise's covariance, who is there, and their offsets and channels.
+class training_estimator
+{
+public:
+    explicit training_estimator(const layout& format);
+
+    /*!
+     * Reads samples[antennas][frame], whose mean power is \p power, and starts \p state afresh.
+     * Fails if no user is heard.
+     */
+    bool run(const_rows samples, float power, const found_frame& frame, frame_state& state);
+
+    //! Null if the noise is white as it comes.
+    const adaptive_whitener* whitener() const { return d_whitened ? &d_whitener : nullptr; }
+    //! The noise on the median antenna before whitening, in the units of the state's y.
+    float antenna_noise() const { return d_antenna_noise; }
+
+private:
+    void fit_slots(double coarse, const frame_state& state);
+    void fit_offsets(const found_frame& frame, const frame_state& state);
+    float fit_noise(const found_frame& frame, const frame_state& state);
+    bool fills_band(extent user) const;
+    bool find_users(float noise, frame_state& state) const;
+    void estimate_channels(float noise, frame_state& state);
+
+    const layout& d_format;
+    bool d_shift_looks_like_delay;
+    slot_fit d_fit;
+    adaptive_whitener d_whitener;
+    delay_smoother d_smoother;
+    table d_raw, d_white, d_raw_residual;
+    std::vector<float> d_weights;
+    bool d_whitened = false;
+    float d_antenna_noise = 1;
+};
+
+//! The inverse variance of frame_state::trained.
+float training_weight(const frame_state& state, extent user, extent carrier);
+
+} // namespace gr::taser::ofdm
