@@ -71,6 +71,13 @@ def grc_blocks():
     return blocks
 
 
+def generated_imports():
+    """What each block puts at the top of a program that GRC generates."""
+    paths = sorted(PREFIX.glob("share/gnuradio/grc/blocks/taser*.yml"))
+    blocks = (yaml.safe_load(path.read_text()) for path in paths)
+    return {block["id"]: block["templates"]["imports"] for block in blocks}
+
+
 def exported_symbols(library):
     """The demangled functions of our namespace that a program can link."""
     path = next(PREFIX.glob(f"lib*/lib{library}.so"))

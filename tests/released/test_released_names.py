@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a program or a flowgraph could name in the release, it still can."""
+"""What a program or a flowgraph could name in a release, it still can."""
 
 import json
 import re
@@ -12,11 +12,16 @@ import public_surface
 import pytest
 from gnuradio import taser
 
-RELEASE = Path(__file__).with_name("0.1.0")
+RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
 
 
-def recorded(name):
-    return json.loads((RELEASE / name).read_text())
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def folder(request):
+    return request.param
+
+
+def recorded(folder, name):
+    return json.loads((folder / name).read_text())
 
 
 def breaks(released, current):
@@ -48,16 +53,16 @@ def test_the_comparison_of_arguments_finds_each_kind_of_break(current, broken):
     assert breaks(["H", "y", "b=1", "*c=2"], current) == broken
 
 
-def test_python_names_and_their_arguments():
-    released, current = recorded("python.json"), public_surface.python_names()
+def test_python_names_and_their_arguments(folder):
+    released, current = recorded(folder, "python.json"), public_surface.python_names()
     assert released.keys() - current.keys() == set()
     found = {name: breaks(arguments, current[name]) for name, arguments in released.items()}
     assert {name: arguments for name, arguments in found.items() if arguments} == {}
 
 
-@pytest.mark.parametrize("program", recorded("flags.json"))
-def test_flags_and_their_choices(program):
-    released = recorded("flags.json")[program]
+@pytest.mark.parametrize("program", public_surface.PROGRAMS)
+def test_flags_and_their_choices(folder, program):
+    released = recorded(folder, "flags.json")[program]
     parser, current = public_surface.flags(program)
     assert released.keys() - current.keys() == set()
     needed = ["--users", "1", "--user", "0"] * (program == "transmit")
@@ -66,7 +71,7 @@ def test_flags_and_their_choices(program):
             parser.parse_args([*needed, flag, choice])
 
 
-def test_grc_blocks_with_their_parameters_and_options():
+def test_grc_blocks_with_their_parameters_and_options(folder):
     def flat(blocks):
         return {
             (block, parameter, option)
@@ -75,17 +80,17 @@ def test_grc_blocks_with_their_parameters_and_options():
             for option in (None, *options)
         }
 
-    assert flat(recorded("grc.json")) - flat(public_surface.grc_blocks()) == set()
+    assert flat(recorded(folder, "grc.json")) - flat(public_surface.grc_blocks()) == set()
 
 
-@pytest.mark.parametrize("library", recorded("symbols.json"))
-def test_cpp_functions(library):
-    released = set(recorded("symbols.json")[library])
+@pytest.mark.parametrize("library", ["gnuradio-taser-kernel", "gnuradio-taser"])
+def test_cpp_functions(folder, library):
+    released = set(recorded(folder, "symbols.json")[library])
     assert released - set(public_surface.exported_symbols(library)) == set()
 
 
-def test_flowgraphs_compile_and_a_simulation_runs(tmp_path):
-    flowgraphs = sorted(RELEASE.glob("flowgraphs/*.grc"))
+def test_flowgraphs_compile_and_a_simulation_runs(folder, tmp_path):
+    flowgraphs = sorted(folder.glob("flowgraphs/*.grc"))
     command = [sys.executable, shutil.which("grcc"), "-o", tmp_path, *flowgraphs]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -102,6 +107,13 @@ def test_flowgraphs_compile_and_a_simulation_runs(tmp_path):
         "graph.wait()\n"
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True, timeout=120)
+
+
+def test_the_imports_of_generated_programs():
+    # 0.1.0 has no list of its own, and 0.2.0's holds all that it imported.
+    for folder in RELEASES[1:]:
+        for lines in recorded(folder, "imports.json").values():
+            exec(lines, {})
 
 
 def test_the_version_is_one_everywhere():

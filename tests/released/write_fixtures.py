@@ -23,12 +23,16 @@ FRAMES = {
     ),
     "wide": dict(users=2, modulation="64qam", symbols=2, fft_size=128, prefix=9, idle=50),
     "no_crc": dict(users=2, symbols=4, crc=False),
+    "coded": dict(users=2, modulation=("qpsk", "16qam"), symbols=6, code="1/2"),
+    "punctured": dict(users=1, symbols=6, code="3/4"),
 }
 SWEEP = (
     "--antennas 6 --users 4 --snr 2,6 --detectors lowrank triangular:iterations=8 mmse "
     "--errors 0 --max-vectors 750 --workers 1"
 ).split()
 TRANSMIT = "--users 1 --user 0 --symbols 8 --frames 2 --frame-rate 1000".split()
+SEND = "--users 1 --user 0 --symbols 8 --code 2/3 --send sent.bin --output coded".split()
+SENT = bytes(range(150))
 #: Arguments of the uplink app, in the fixtures' folder.
 REPORTS = {
     "simulation": "--antennas 8 --users 4 --snr 4 --vectors 200 --solver fixed".split(),
@@ -48,6 +52,15 @@ def run_app(name, arguments, folder):
 def report(name, folder, output):
     arguments = [output if word == "OUTPUT" else word for word in REPORTS[name]]
     return json.loads(run_app("massive_mimo_uplink.py", [*arguments, "--json"], folder))
+
+
+def payload_sizes(frame):
+    return [frame.user_payload_bytes(user) for user in range(frame.users)]
+
+
+def own_payloads(frame, rows):
+    """Users with a sparser modulation fill only the start of their row."""
+    return [row[:size] for row, size in zip(rows, payload_sizes(frame), strict=True)]
 
 
 def transmit(frame, payloads):
@@ -102,23 +115,29 @@ def write_stored_files(folder):
     frames = {}
     for name, options in FRAMES.items():
         frame = ofdm.FrameFormat(**options)
-        payloads = rng.integers(256, size=(frame.users, frame.payload_bytes), dtype=np.uint8)
-        frames |= {f"{name}_payloads": payloads, f"{name}_samples": transmit(frame, payloads)}
+        payloads = np.zeros((frame.users, max(payload_sizes(frame))), np.uint8)
+        for row, size in zip(payloads, payload_sizes(frame), strict=True):
+            row[:size] = rng.integers(256, size=size)
+        sent = transmit(frame, own_payloads(frame, payloads))
+        frames |= {f"{name}_payloads": payloads, f"{name}_samples": sent}
     np.savez_compressed(folder / "frames.npz", **frames)
 
     H = rng.normal(size=(5, 4, 2, 2)) @ [1, 1j]
     sent = rng.choice([-1, 1], (5, 2, 2)) @ [1, 1j] / 2**0.5
     np.savez(folder / "received.npz", H=H, y=np.einsum("nbu,nu->nb", H, sent))
     run_app("taser_transmit.py", [*TRANSMIT, "--output", "recording"], folder)
+    (folder / "sent.bin").write_bytes(SENT)
+    run_app("taser_transmit.py", SEND, folder)
     run_app("taser_sweep.py", [*SWEEP, "--output", "sweep.json"], folder)
     with suppress(KeyboardInterrupt):
         small_study().run(folder / "unfinished.json", workers=1, progress=interrupt_half_way)
     write_lines(folder / "reports.json", {n: report(n, folder, "symbols.npy") for n in REPORTS})
-    for unwanted in ("sweep.png", "sweep.csv"):
+    for unwanted in ("sweep.png", "sweep.csv", "sent.bin"):
         (folder / unwanted).unlink()
     for flowgraph in Path("examples").rglob("*.grc"):
         (folder / "flowgraphs").mkdir(exist_ok=True)
         shutil.copy(flowgraph, folder / "flowgraphs")
+    write_lines(folder / "imports.json", public_surface.generated_imports())
 
 
 if __name__ == "__main__":
