@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/table.h"
+#include "ofdm/layout.h"
 
 #include <memory>
 
@@ -9,8 +9,6 @@ struct fftwf_plan_s;
 
 namespace gr::taser::ofdm
 {
-
-using namespace dsp;
 
 //! A batch of unscaled FFTs from the start of one table's row to another's.
 class fourier

@@ -8,7 +8,7 @@ from programs import APPS, PATIENCE_SECONDS, started
 NOISY_PROGRAM = """
 import ctypes, sys, warnings
 from gnuradio import gr
-from gnuradio.taser._cli import program
+from gnuradio.taser._cli.common import program
 
 def run(args):
     gr.logger("block").warn("from the log")

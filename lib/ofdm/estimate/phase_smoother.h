@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/table.h"
+#include "ofdm/layout.h"
 
 #include <vector>
 
