@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "nr/coding/ldpc.h"
+#include "nr/coding/transport_block.h"
+
+#include <algorithm>
+
+/*
+ * What the vector decoder and the plain one share: layered min-sum with a box-plus correction, the
+ * approximate-min* of Jones, Valles, Smith and Villasenor (MILCOM 2003).
+ *
+ * A check takes q = posterior - its last message from each bit. The bit with the least |q| gets the
+ * box-plus of all the others' |q|, and every other bit the box-plus of all, where
+ *     a [+] b = min(a, b) - f(|a - b|) + f(a + b),    f(x) = ln(1 + exp(-x)).
+ * A posterior saturates, and the check remembers only as much of its message as went in. So a
+ * posterior is always the channel's LLR plus the remembered messages, and saturation loses nothing
+ * for good.
+ */
+namespace gr::taser::nr
+{
+
+//! f(x) at x / 2, rounded up.
+static_assert(soft_bits_per_nat == 8);
+alignas(16) constexpr std::uint8_t box_plus_correction[16] = {6, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1, 1};
+
+//! The change from one message to the next fits in a byte.
+constexpr int most_message = 63;
+//! Two checks can overrule the channel, however sure it is.
+constexpr int most_channel_llr = 90;
+
+/*!
+ * The decoder's loop. \p decoder has iterate(first), which returns the checks' agreement: the sum
+ * of their box-plus of all, negative where the signs disagree.
+ */
+template <class Decoder>
+ldpc_outcome run_iterations(Decoder& decoder, int most_iterations, const message_check& accept)
+{
+    // It gives up after this many iterations in which the agreement has not grown by a part in ...
+    constexpr int most_stalls = 3;
+    constexpr int least_growth = 64;
+
+    int iterations = 0;
+    for (int best = 0, stalls = 0; iterations < most_iterations && stalls < most_stalls;) {
+        const int agreement = decoder.iterate(iterations++ == 0);
+        if (decoder.core_holds()) {
+            decoder.write_message();
+            if (accept())
+                return {true, iterations, 0};
+        }
+        if (agreement > best + best / least_growth) {
+            best = agreement;
+            stalls = 0;
+        } else {
+            ++stalls;
+        }
+    }
+    decoder.write_posteriors();
+    return {false, iterations, decoder.unmet_share()};
+}
+
+//! The rows to decode, in order. One whose own parity column was never sent says nothing.
+inline int list_layers(const ldpc_code& code, int columns, const std::int8_t* word, int* layers)
+{
+    int count = 0;
+    for (const int row : code.schedule) {
+        const int column = code.message_columns + row;
+        if (column >= columns)
+            continue;
+        const std::int8_t* parity = word + std::ptrdiff_t{column} * code.lifting;
+        if (row < core_rows || std::any_of(parity, parity + code.lifting, [](int x) { return x; }))
+            layers[count++] = row;
+    }
+    return count;
+}
+
+} // namespace gr::taser::nr

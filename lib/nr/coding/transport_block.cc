@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/coding/transport_block.h"
+
+#include "nr/coding/bit_runs.h"
+#include "nr/coding/ldpc_rules.h"
+
+#include <stdexcept>
+
+namespace gr::taser::nr
+{
+namespace
+{
+
+//! One code block. All the encoders and decoders of a thread share it.
+struct code_block {
+    alignas(word_padding) std::int8_t word[most_word_bytes];
+    alignas(word_padding) llr_sum sums[most_word_bytes];
+    std::uint8_t message[most_word_bytes / 8];
+};
+
+code_block& thread_code_block()
+{
+    thread_local const auto memory = std::make_unique<code_block>();
+    return *memory;
+}
+
+void fill_fillers(const ldpc_code& code, std::int8_t value, std::int8_t* word)
+{
+    std::fill_n(word + code.message_bits, code.message_columns * code.lifting - code.message_bits,
+                value);
+}
+
+void encode_code_block(const block_layout& layout, int block, const std::uint8_t* checked,
+                       std::int8_t zero, std::int8_t one, std::int8_t* planes)
+{
+    code_block& work = thread_code_block();
+    const int bytes = layout.segment_bytes();
+    std::copy_n(checked + std::ptrdiff_t{block} * bytes, bytes, work.message);
+    if (layout.code_blocks > 1)
+        crc24b().append(work.message, bytes);
+    unpack_signs(work.message, layout.code.message_bits / 8, work.word);
+    fill_fillers(layout.code, 0, work.word);
+    ldpc_encode(layout.code, layout.sent_columns, work.word);
+    layout.for_runs(block,
+                    [&](const bit_run& run) { send_bits(run, work.word, zero, one, planes); });
+}
+
+std::size_t soft_buffer_size(const block_layout& layout)
+{
+    return std::size_t(layout.code_blocks) * layout.word_bits();
+}
+
+} // namespace
+
+block_encoder::block_encoder(const block_format& format)
+    : d_layout(std::make_shared<block_layout>(format)), d_checked(d_layout->checked_bytes())
+{
+}
+
+void block_encoder::encode(const std::uint8_t* payload, std::uint8_t* planes)
+{
+    const block_layout& layout = *d_layout;
+    std::copy_n(payload, layout.format.payload_bytes, d_checked.begin());
+    layout.block_crc.append(d_checked.data(), layout.format.payload_bytes);
+    for (int block = 0; block < layout.code_blocks; ++block)
+        encode_code_block(layout, block, d_checked.data(), 0, 1,
+                          reinterpret_cast<std::int8_t*>(planes));
+}
+
+block_decoder::block_decoder(const block_format& format)
+    : d_layout(std::make_shared<block_layout>(format)), d_checked(d_layout->checked_bytes()),
+      d_payload(format.payload_bytes),
+      d_extrinsic(std::size_t(format.bits_per_symbol) * format.symbols)
+{
+    start();
+}
+
+void block_decoder::start(const std::vector<soft_bit>& earlier)
+{
+    if (!earlier.empty() && earlier.size() != soft_buffer_size(*d_layout))
+        throw std::invalid_argument("the earlier transmission had another transport block size");
+    d_earlier = earlier;
+    d_passed.assign(d_layout->code_blocks, false);
+    d_has_extrinsic.assign(d_layout->code_blocks, false);
+    d_unmet_share = 0;
+    d_iterations = 0;
+}
+
+//! Leaves the sums in the thread's code block, and returns how many columns they fill.
+int block_decoder::combine(int block, const soft_bit* planes) const
+{
+    const block_layout& layout = *d_layout;
+    llr_sum* sums = thread_code_block().sums;
+    if (d_earlier.empty())
+        std::fill_n(sums, layout.sent_columns * layout.code.lifting, 0);
+    else
+        std::copy_n(&d_earlier[std::size_t(block) * layout.word_bits()], layout.word_bits(), sums);
+    layout.for_runs(block, [&](const bit_run& run) { add_soft_bits(run, planes, sums); });
+    return d_earlier.empty() ? layout.sent_columns : layout.code.columns;
+}
+
+bool block_decoder::decode_code_block(int block, const soft_bit* planes, int most_iterations)
+{
+    const block_layout& layout = *d_layout;
+    code_block& work = thread_code_block();
+    const int columns = combine(block, planes);
+    const int bits = columns * layout.code.lifting;
+    limit_sums(work.sums, bits, most_channel_llr, work.word);
+    fill_fillers(layout.code, most_soft_bit, work.word);
+
+    const auto crc_holds = [&] {
+        const int bytes = layout.code.message_bits / 8;
+        pack_signs(work.word, bytes, work.message);
+        return (layout.code_blocks > 1 ? crc24b() : layout.block_crc).holds(work.message, bytes);
+    };
+    const ldpc_outcome outcome =
+        ldpc_decode(layout.code, columns, work.word, most_iterations, crc_holds);
+    d_iterations += outcome.iterations;
+    d_unmet_share += outcome.unmet_share / float(layout.code_blocks);
+    d_has_extrinsic[block] = !outcome.passed;
+
+    if (outcome.passed) {
+        const std::size_t bytes = layout.segment_bytes();
+        std::copy_n(work.message, bytes, &d_checked[block * bytes]);
+    } else {
+        add_decoder_gain(work.word, bits, most_channel_llr, work.sums);
+        layout.for_runs(block, [&](const bit_run& run) {
+            send_extrinsic(run, work.sums, planes, d_extrinsic.data());
+        });
+    }
+    return outcome.passed;
+}
+
+bool block_decoder::decode(const soft_bit* planes, int most_iterations)
+{
+    const block_layout& layout = *d_layout;
+    d_unmet_share = 0;
+    d_iterations = 0;
+    for (int block = 0; block < layout.code_blocks; ++block)
+        if (!d_passed[block])
+            d_passed[block] = decode_code_block(block, planes, most_iterations);
+    if (passed_share() < 1)
+        return false;
+    if (layout.code_blocks > 1 &&
+        !layout.block_crc.holds(d_checked.data(), layout.checked_bytes())) {
+        // One of them is wrong, and nothing says which.
+        d_passed.assign(layout.code_blocks, false);
+        return false;
+    }
+    std::copy_n(d_checked.begin(), d_payload.size(), d_payload.begin());
+    return true;
+}
+
+float block_decoder::passed_share() const
+{
+    return float(std::count(d_passed.begin(), d_passed.end(), true)) / float(d_passed.size());
+}
+
+void block_decoder::write_extrinsic(soft_bit* planes)
+{
+    const block_layout& layout = *d_layout;
+    for (int block = 0; block < layout.code_blocks; ++block)
+        if (d_passed[block])
+            encode_code_block(layout, block, d_checked.data(), -most_soft_bit, most_soft_bit,
+                              planes);
+        else
+            layout.for_runs(block, [&](const bit_run& run) {
+                if (d_has_extrinsic[block])
+                    std::copy_n(&d_extrinsic[run.in_planes], run.count, planes + run.in_planes);
+                else
+                    std::fill_n(planes + run.in_planes, run.count, 0);
+            });
+}
+
+std::vector<soft_bit> block_decoder::soft_buffer(const soft_bit* planes) const
+{
+    const block_layout& layout = *d_layout;
+    std::vector<soft_bit> buffer(soft_buffer_size(layout));
+    for (int block = 0; block < layout.code_blocks; ++block) {
+        const int bits = combine(block, planes) * layout.code.lifting;
+        limit_sums(thread_code_block().sums, bits, most_soft_bit,
+                   &buffer[std::size_t(block) * layout.word_bits()]);
+    }
+    return buffer;
+}
+
+} // namespace gr::taser::nr

@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+SOFT_BITS_PER_NAT: float
+
+@dataclass(frozen=True, eq=False)
+class BlockFormat:
+    payload_bytes: int
+    code_rate: float
+    bits_per_symbol: int
+    layers: int
+    symbols: int
+    rv: int
+    scrambling_seed: int
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    first_block: int
+    blocks: int
+    first_symbol: int
+    symbols: int
+    ports: list[int]
+    dmrs_type: int
+    dmrs_length: int
+    dmrs_starts: list[int]
+    cdm_groups: int
+    dmrs_id: int
+    n_scid: int
+    block: BlockFormat
+
+def make_grid(
+    user: Allocation, subcarriers: int, slot: int, payload: ArrayLike | None, /
+) -> NDArray[np.complex64]: ...
+
+# Bits and soft bits are (bits_per_symbol, symbols).
+def encode_block(block: BlockFormat, payload: ArrayLike, /) -> NDArray[np.uint8]: ...
+
+# Returns the payload, the extrinsic soft bits, and the next transmission's `earlier`.
+def decode_block(
+    block: BlockFormat, planes: ArrayLike, iterations: int, earlier: ArrayLike | None, /
+) -> tuple[bytes | None, NDArray[np.int8], NDArray[np.int8]]: ...

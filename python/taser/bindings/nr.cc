@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The private extension behind the package nr, which checks carriers and grants.
+#include "nr/grid/allocation.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::taser;
+using namespace gr::taser::nr;
+
+namespace
+{
+
+template <class T>
+using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T>
+const T* sized(const char* name, const dense<T>& values, extent size)
+{
+    if (values.size() != size)
+        throw std::invalid_argument(std::string(name) + " has " + std::to_string(values.size()) +
+                                    " values: give " + std::to_string(size));
+    return values.data();
+}
+
+template <class T>
+dense<T> new_planes(const block_format& format)
+{
+    return dense<T>({format.bits_per_symbol, format.symbols});
+}
+
+dense<std::uint8_t> encode_block(const block_format& format, const dense<std::uint8_t>& payload)
+{
+    block_encoder encoder(format);
+    auto planes = new_planes<std::uint8_t>(format);
+    encoder.encode(sized("payload", payload, format.payload_bytes), planes.mutable_data());
+    return planes;
+}
+
+py::tuple decode_block(const block_format& format, const dense<soft_bit>& planes, int iterations,
+                       const std::optional<dense<soft_bit>>& earlier)
+{
+    block_decoder decoder(format);
+    if (earlier)
+        decoder.start({earlier->data(), earlier->data() + earlier->size()});
+    auto extrinsic = new_planes<soft_bit>(format);
+    py::object payload = py::none();
+    if (decoder.decode(sized("planes", planes, extrinsic.size()), iterations))
+        payload = py::bytes(reinterpret_cast<const char*>(decoder.payload().data()),
+                            decoder.payload().size());
+    decoder.write_extrinsic(extrinsic.mutable_data());
+    const std::vector<soft_bit> buffer = decoder.soft_buffer(planes.data());
+    return py::make_tuple(payload, extrinsic, dense<soft_bit>(length_of(buffer), buffer.data()));
+}
+
+//! Without a payload, the DMRS alone.
+dense<sample> make_grid(const allocation& user, extent subcarriers, int slot,
+                        const std::optional<dense<std::uint8_t>>& payload)
+{
+    if ((user.first_block + user.blocks) * block_subcarriers > subcarriers)
+        throw std::invalid_argument("the allocation is wider than the grid");
+    dense<sample> grid({length_of(user.ports), slot_symbols, subcarriers});
+    sample* values = grid.mutable_data();
+    std::fill_n(values, grid.size(), sample{});
+    std::vector<sample> symbols(payload ? user.block.symbols : 0);
+    if (payload)
+        modulate_bits(user.block, encode_block(user.block, *payload).data(), symbols.data());
+    for (int layer = 0; layer < length_of(user.ports); ++layer) {
+        const rows all{values + layer * slot_symbols * subcarriers, subcarriers};
+        const rows own = all.from(user.first_block * block_subcarriers);
+        write_dmrs(user, layer, slot, own);
+        if (payload)
+            map_data(user, layer, symbols.data(), own);
+    }
+    return grid;
+}
+
+void bind_standard(py::module_& module)
+{
+    py::class_<block_format>(module, "BlockFormat")
+        .def(py::init<int, double, int, int, int, int, std::uint32_t>(), py::arg("payload_bytes"),
+             py::arg("code_rate"), py::arg("bits_per_symbol"), py::arg("layers"),
+             py::arg("symbols"), py::arg("rv"), py::arg("scrambling_seed"))
+        .def_readonly("payload_bytes", &block_format::payload_bytes)
+        .def_readonly("code_rate", &block_format::code_rate)
+        .def_readonly("bits_per_symbol", &block_format::bits_per_symbol)
+        .def_readonly("layers", &block_format::layers)
+        .def_readonly("symbols", &block_format::symbols)
+        .def_readonly("rv", &block_format::rv)
+        .def_readonly("scrambling_seed", &block_format::scrambling_seed);
+
+    using list = std::vector<int>;
+    py::class_<allocation>(module, "Allocation")
+        .def(py::init<int, int, int, int, list, int, int, list, int, int, int, block_format>(),
+             py::arg("first_block"), py::arg("blocks"), py::arg("first_symbol"), py::arg("symbols"),
+             py::arg("ports"), py::arg("dmrs_type"), py::arg("dmrs_length"), py::arg("dmrs_starts"),
+             py::arg("cdm_groups"), py::arg("dmrs_id"), py::arg("n_scid"), py::arg("block"))
+        .def_readonly("first_block", &allocation::first_block)
+        .def_readonly("blocks", &allocation::blocks)
+        .def_readonly("first_symbol", &allocation::first_symbol)
+        .def_readonly("symbols", &allocation::symbols)
+        .def_readonly("ports", &allocation::ports)
+        .def_readonly("dmrs_type", &allocation::dmrs_type)
+        .def_readonly("dmrs_length", &allocation::dmrs_length)
+        .def_readonly("dmrs_starts", &allocation::dmrs_starts)
+        .def_readonly("cdm_groups", &allocation::cdm_groups)
+        .def_readonly("dmrs_id", &allocation::dmrs_id)
+        .def_readonly("n_scid", &allocation::n_scid)
+        .def_readonly("block", &allocation::block);
+
+    module.attr("SOFT_BITS_PER_NAT") = soft_bits_per_nat;
+    module.def("make_grid", make_grid);
+    module.def("encode_block", encode_block);
+    module.def("decode_block", decode_block);
+}
+
+} // namespace
+
+PYBIND11_MODULE(_nr, module)
+{
+    bind_standard(module);
+}
