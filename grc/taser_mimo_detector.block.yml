@@ -39,9 +39,9 @@ parameters:
   label: Solver
   dtype: string
   default: '"lowrank"'
-  options: ['"lowrank"', '"realtime"', '"triangular"', '"fixed"', '"fixed-lowrank"']
+  options: ['"lowrank"', '"realtime"', '"triangular"', '"fixed"', '"fixed-lowrank"', '"mmse"']
   option_labels: [Search (lowrank), Fixed time (realtime), Paper (triangular), Paper (fixed),
-    Fixed-point search]
+    Fixed-point search, Linear (mmse)]
 - id: iterations
   label: Iterations (0 = auto)
   dtype: int
@@ -76,6 +76,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if prior else 'part' }
+- id: labels
+  label: Bit labels
+  dtype: string
+  default: '"taser"'
+  options: ['"taser"', '"3gpp"']
+  option_labels: [gr-taser, 3GPP TS 38.211]
+  hide: ${ 'part' if labels == 'taser' else 'none' }
 - id: equalized
   label: Equalised output
   dtype: bool
@@ -99,20 +106,20 @@ parameters:
   label: Noise variance
   dtype: real
   default: '1.0'
-  hide: ${ 'none' if noise == 'white' and (soft or prior or equalized or solver.lower() == 'realtime')
-    else 'all' }
+  hide: ${ 'none' if noise == 'white' and (soft or prior or equalized or solver.lower() in
+    ('realtime', 'mmse')) else 'all' }
 - id: noise_tag
   label: Noise tag key
   dtype: string
   default: '"noise_var"'
-  hide: ${ 'part' if noise == 'white' and (soft or prior or equalized or solver.lower() == 'realtime')
-    else 'all' }
+  hide: ${ 'part' if noise == 'white' and (soft or prior or equalized or solver.lower() in
+    ('realtime', 'mmse')) else 'all' }
 
 asserts:
 - "${ '_grc' not in dir() or _grc.accepts(lambda: taser.mimo_detector(antennas, users, modulations
   or modulation, subcarriers, vectors_per_channel, solver, iterations or None, alpha or None,
   threads, soft=soft, noise_var=noise_var, noise_cov=_grc.covariance(noise, noise_cov),
-  prior=prior)) }"
+  prior=prior, labels=labels)) }"
 
 inputs:
 - label: y
@@ -168,7 +175,7 @@ templates:
         frame_tag=${frame_tag},
         soft=${soft}, noise_var=${noise_var}, noise_tag=${noise_tag},
         noise_cov=${ dict(white=None, matrix=noise_cov, port=True)[str(noise)] },
-        prior=${prior}, equalized=${equalized},
+        prior=${prior}, equalized=${equalized}, labels=${labels},
     )
   callbacks:
   - set_iterations((${iterations}) or None)
@@ -186,6 +193,7 @@ cpp_templates:
     ${id}_config.subcarriers = ${subcarriers};
     ${id}_config.vectors_per_channel = ${vectors_per_channel};
     ${id}_config.options = ${cpp.settings(modulation, solver, iterations, alpha, threads, modulations())};
+    ${id}_config.options.labels = gr::taser::parse_labels(${cpp.text(labels)});
     ${id}_config.frame_tag = ${cpp.text(frame_tag)};
     ${id}_config.noise_tag = ${cpp.text(noise_tag)};
     ${id}_config.noise_var = ${noise_var};
@@ -220,6 +228,7 @@ documentation: |-
   overloaded systems it may give up short of ML; given_up() counts those vectors.
   Fixed time (realtime) is message passing, in the same time for any input. Iterations is its
   number of rounds. It needs the noise variance.
+  Linear (mmse) is unbiased linear MMSE. It needs the noise variance, and ignores Iterations.
   Paper (triangular) and Paper (fixed) are TASER, Algorithm 1 of Castaneda, Goldstein and
   Studer (2016), in float and in the FPGA's integers. Iterations is their number of steps.
   Fixed-point search (fixed-lowrank) is the FPGA's linear array. Iterations is its effort.
@@ -232,8 +241,10 @@ documentation: |-
 
   Modulation of each user: a list such as ["qpsk", "16qam"], in place of Modulation.
 
-  llr: each user's in-phase bits, then its quadrature bits, then zeros if another user has more;
-  positive means 1. If s goes to a Null Sink, the block skips the search for it and is faster.
+  llr: each user's bits, then zeros if another user has more; positive means 1. If s goes to a
+  Null Sink, the block skips the search for it and is faster.
+  Bit labels: gr-taser's are the in-phase bits, then the quadrature bits. 3GPP's are b(0), b(1), ...
+  of TS 38.211 5.1, whose BPSK is +-(1+j)/sqrt(2).
   prior: LLRs known beforehand, one item for each y and laid out as llr, which is then extrinsic.
   eq: unsliced linear MMSE estimates of s, for a Constellation Sink.
 

@@ -27,6 +27,7 @@ struct alignas(64) thread_state {
     std::optional<detail::zero_forcing_check> check;
     std::optional<detail::cholesky_whitener> whitener;
     std::optional<detail::equalizer> equalizer;
+    std::vector<sample> turned; //!< The channel as real BPSK symbols see it.
 };
 
 template <class T>
@@ -46,6 +47,10 @@ public:
           d_engine({task_kind::mimo, antennas, users}, options, std::move(backend)),
           d_llrs(d_users * llrs_per_user(options)), d_threads(options.threads)
     {
+        const std::vector<detail::alphabet> each = detail::alphabets_of(options, users);
+        for (std::size_t user = 0; user < d_users; ++user)
+            if (options.labels == label_kind::nr && each[user].axes == 1)
+                d_turned_users.push_back(user);
     }
 
     detail::engine& engine() { return d_engine; }
@@ -78,6 +83,8 @@ public:
                 detail::solver_flags& flags = state.flags[place - first];
                 if (flags.may_hide_exact_fit && fits_exactly(state, channels, batch, i, checked))
                     flags.gave_up = false;
+                turn(offset(batch.symbols, i * d_users), 1);
+                turn(offset(batch.equalized, i * d_users), 1);
                 state.given_up += flags.gave_up ? 1 : 0;
                 if (batch.gave_up)
                     batch.gave_up[i] = flags.gave_up;
@@ -131,11 +138,24 @@ private:
         return d_order.data();
     }
 
+    //! Turns the entries of 3GPP's BPSK users, in \p rows of one entry for each user.
+    void turn(sample* values, std::size_t rows) const
+    {
+        for (const std::size_t user : d_turned_users)
+            for (std::size_t row = 0; values && row < rows; ++row)
+                values[row * d_users + user] *= detail::nr_bpsk_turn;
+    }
+
     //! Under white noise, as is the next.
     const sample* channel_of(thread_state& state, const sample* channels, std::size_t channel,
                              const mimo_batch& batch) const
     {
         const sample* matrix = channels + channel * d_antennas * d_users;
+        if (!d_turned_users.empty()) {
+            state.turned.assign(matrix, matrix + d_antennas * d_users);
+            turn(state.turned.data(), d_antennas);
+            matrix = state.turned.data();
+        }
         if (!batch.noise_cov)
             return matrix;
         if (!state.whitener)
@@ -203,6 +223,7 @@ private:
     std::size_t d_llrs; //!< Of one vector.
     bool d_needs_noise = traits_of(d_engine.options().solver).needs_noise;
     std::vector<thread_state> d_threads;
+    std::vector<std::size_t> d_turned_users;
     std::vector<std::size_t> d_starts;
     std::vector<std::size_t> d_order;
 };

@@ -136,7 +136,9 @@ const std::vector<solver_traits>& solvers()
         {solver_kind::realtime, "realtime", "realtime EP", "rounds of message passing",
                                              true,  true,  true,  false, false},
         {solver_kind::fixed_lowrank, "fixed-lowrank", "fixed-lowrank search", "the search's effort",
-                                             false, false, false, true,  true}};
+                                             false, false, false, true,  true},
+        {solver_kind::mmse, "mmse", "linear MMSE", "nothing",
+                                             true,  true,  true,  false, false}};
     // clang-format on
     return table;
 }
@@ -154,6 +156,11 @@ modulation_kind parse_modulation(const std::string& name)
 solver_kind parse_solver(const std::string& name)
 {
     return parse<solver_kind>("solver", name, solver_names());
+}
+
+label_kind parse_labels(const std::string& name)
+{
+    return parse<label_kind>("labels", name, {"taser", "3gpp"});
 }
 
 std::string name_of(modulation_kind modulation)
@@ -194,6 +201,8 @@ void validate(const settings& options, const detection_job& work)
     validate(options);
     if (work.task != task_kind::mimo)
         require(options.solver, &solver_traits::jed, "cannot do JED");
+    if (options.labels != label_kind::taser && work.task != task_kind::mimo)
+        throw std::invalid_argument("JED has no LLRs to label: leave labels at 'taser'");
     if (work.soft_output && work.task != task_kind::mimo)
         throw std::invalid_argument("JED has no soft output: detect through its channel estimate");
     if (work.soft_output)

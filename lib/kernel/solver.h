@@ -45,6 +45,7 @@ public:
 
 //! Each takes forms of 1 to \p variables variables.
 std::unique_ptr<solver> make_lowrank_solver(int variables, const tuning& tuned);
+//! For solver "mmse" too.
 std::unique_ptr<solver> make_realtime_solver(int variables, const tuning& tuned);
 std::unique_ptr<solver> make_triangular_solver(int variables);
 std::unique_ptr<solver> make_fixed_solver(int variables);

@@ -18,6 +18,7 @@ std::unique_ptr<solver> make_solver(solver_kind kind, int variables,
     case solver_kind::lowrank:
         return make_lowrank_solver(variables, tuned);
     case solver_kind::realtime:
+    case solver_kind::mmse:
         return make_realtime_solver(variables, tuned);
     case solver_kind::triangular:
         return make_triangular_solver(variables);
@@ -62,8 +63,10 @@ bool worker::read_prior(const float* prior, int stride)
     d_prior.fill(0);
     for_each_variable(d_channel.absent(), [&](int variable, int user, int axis) {
         const int bits = d_alphabets[user].bits_per_axis;
+        const bit_layout layout(d_alphabets[user], d_options.labels);
         for (int bit = 0; bit < bits; ++bit) {
-            const float value = prior[user * d_llrs_per_user + axis * bits + bit];
+            const float value =
+                layout.sign * prior[user * d_llrs_per_user + layout.place(axis, bit)];
             usable = usable && !std::isnan(value);
             d_prior[bit * stride + variable] = std::clamp(value, -max_llr, max_llr);
         }
@@ -129,15 +132,17 @@ void worker::write_llr(const waiting_vector& vector, const float* planes) const
 {
     const int users = static_cast<int>(d_alphabets.size());
     if (vector.regular) {
-        interleave_llr(planes, vector.stride, users, d_alphabets[0].bits_per_axis, vector.llr);
+        interleave_llr(planes, vector.stride, users, d_alphabets[0].bits_per_axis,
+                       {d_alphabets[0], d_options.labels}, vector.llr);
         return;
     }
     std::fill_n(vector.llr, users * d_llrs_per_user, 0.0F);
     for_each_variable(vector.absent, [&](int variable, int user, int axis) {
         const int bits = d_alphabets[user].bits_per_axis;
+        const bit_layout layout(d_alphabets[user], d_options.labels);
         for (int bit = 0; bit < bits; ++bit)
-            vector.llr[user * d_llrs_per_user + axis * bits + bit] =
-                planes[bit * vector.stride + variable];
+            vector.llr[user * d_llrs_per_user + layout.place(axis, bit)] =
+                layout.sign * planes[bit * vector.stride + variable];
     });
 }
 

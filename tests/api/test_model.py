@@ -10,7 +10,7 @@ from gnuradio.taser import _kernel
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 
-SOFT_SOLVERS = ["lowrank", "realtime"]
+SOFT_SOLVERS = ["lowrank", "realtime", "mmse"]
 
 
 def gauss(rng, *shape):
@@ -68,11 +68,17 @@ def interfered(count):
     return H, y, sent, paths @ adjoint(paths) + np.eye(32)
 
 
-@pytest.mark.parametrize("solver", [row.name for row in _kernel.solvers()])
+@pytest.mark.parametrize("solver", [row.name for row in _kernel.solvers() if row.name != "mmse"])
 def test_whitening_removes_interferers(solver):
     H, y, sent, R = interfered(200)
     assert (abs(taser.detect(H, y) - sent) > 0.1).any(-1).mean() > 0.5
     assert_allclose(taser.detect(H, y, noise_cov=R, solver=solver), sent, atol=1e-6)
+
+
+def test_solver_mmse_slices_the_linear_estimates():
+    H, y, _, R = interfered(200)
+    nearest = points_of("qpsk")[_kernel.nearest_labels(taser.equalize(H, y, noise_cov=R), "qpsk")]
+    assert_array_equal(taser.detect(H, y, noise_cov=R, solver="mmse"), nearest)
 
 
 def test_coloured_noise_gives_the_results_of_the_whitened_system():
@@ -144,7 +150,7 @@ def test_extrinsic_llrs_are_exact_up_to_8_bits(modulations, strength):
     assert_allclose(found.clip(-60, 60), wanted.clip(-60, 60), atol=2e-3)
 
 
-@pytest.mark.parametrize("solver", SOFT_SOLVERS)
+@pytest.mark.parametrize("solver", ["lowrank", "realtime"])
 @pytest.mark.parametrize(
     ("modulations", "noise_var"),
     [(["qpsk"] * 5, 3), (["16qam"] * 3, 0.5), (["64qam", "bpsk", "16qam"], 0.3)],

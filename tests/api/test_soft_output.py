@@ -97,6 +97,7 @@ def test_information_where_coded_links_work(channel, modulation, snr_db, search_
 def test_one_round_of_realtime_is_linear_mmse(modulation):
     batch = Uplink(Rayleigh(9, 7), modulation).draw(50, 12, 1)
     found = llr_of(batch, solver="realtime", iterations=1)
+    assert_array_equal(found, llr_of(batch, solver="mmse"))
     assert_allclose(found.clip(-50, 50), baselines.mmse_llr(batch).clip(-50, 50), 2e-3, 2e-3)
 
 

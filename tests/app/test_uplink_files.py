@@ -40,6 +40,15 @@ def assert_same(actual, expected):
     np.testing.assert_array_equal(actual, expected)
 
 
+def test_3gpp_bpsk_gets_its_own_bits_and_no_warning(capsys):
+    H, bits = noise(50, 6, 2), noise(50, 2, 1).real > 0
+    y = (H @ ((1 - 2 * bits) * np.sqrt(1j)))[..., 0] + 0.01 * noise(50, 6)
+    np.savez("in.npz", H=H, y=y, noise_var=2e-4, modulation="bpsk")
+    llr = detected("in.npz", "--soft", "--labels", "3gpp", "--solver", "mmse")
+    assert_same(llr > 0, bits)
+    assert not capsys.readouterr().err
+
+
 @pytest.mark.parametrize("save", [savez, savemat, save_mat73])
 @pytest.mark.parametrize("realisations_last", [False, True])
 @pytest.mark.parametrize(
@@ -157,6 +166,8 @@ def test_nan_erases_its_vector_with_a_warning(capsys):
         ({}, "--solver realtime", "realtime needs --noise-var"),
         ({}, "--noise-var 1", "needs --soft"),
         ({}, "--prior La", "needs --soft"),
+        ({}, "--labels 3gpp", "needs --input and --soft"),
+        ({}, "--solver mmse --iterations 2", "is linear"),
         ({}, "--equalize --soft", "--equalize"),
         ({"noise_cov": np.eye(5)}, "", "6x6 covariance"),
         ({"noise_cov": noise(6, 6)}, "", "Hermitian"),

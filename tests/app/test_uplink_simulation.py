@@ -80,6 +80,12 @@ def test_a_run_in_several_chunks_counts_every_vector(report, monkeypatch):
     assert [(point["vectors"], point["bit_errors"]) for point in points] == [(300, 0)] * 2
 
 
+def test_solver_mmse_has_a_row_beside_the_baseline_of_that_name(report):
+    ours, baseline = report("--antennas 4 --users 4 --vectors 200 --solver mmse")["points"]
+    assert (ours["detector"], baseline["detector"]) == ("mmse-solver", "mmse")
+    assert ours["ver"] == baseline["ver"] > 0
+
+
 def test_soft_output_carries_more_information_than_mmse(report):
     ours, mmse = report("--antennas 4 --users 4 --vectors 2000 --snr 10 --soft")["points"]
     assert 1 > ours["mutual_information"] > mmse["mutual_information"] > 0.5

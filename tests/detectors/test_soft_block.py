@@ -22,6 +22,13 @@ def test_llrs_equal_the_array_api_and_agree_with_the_symbols(modulation):
     assert symbols.tags == llrs.tags == [(7, "note", 1)]
 
 
+def test_3gpp_labels_and_solver_mmse_reach_the_kernel():
+    H, y, _ = uplink(8, 3, 6, 2, 3, "16qam", noise=0.1)
+    options = {"modulation": "16qam", "solver": "mmse", "labels": "3gpp", "noise_var": 0.1}
+    block = taser.mimo_detector(8, 3, subcarriers=2, vectors_per_channel=3, soft=True, **options)
+    assert_same(run_soft(block, y, H)[1], taser.detect_llr(H, y, **options))
+
+
 @pytest.mark.parametrize("rows", [1, 4])
 @pytest.mark.parametrize("chunks", [(), (1, 1, 1), (5, 2, 7)])
 def test_a_tag_sets_the_noise_from_its_item_on(rows, chunks):

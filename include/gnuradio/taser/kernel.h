@@ -42,13 +42,13 @@ struct mimo_batch {
     const std::uint32_t* channel = nullptr;
     sample* symbols = nullptr; //!< [count][users]; may be null
     /*!
-     * [count][users][llrs_per_user()], positive for bit 1: a user's own bits, then zeros. Null
-     * skips soft output.
+     * [count][users][llrs_per_user()], positive for bit 1: a user's own bits as settings::labels
+     * orders them, then zeros. Null skips soft output.
      */
     float* llr = nullptr;
     /*!
      * [count]: N0 per antenna, or with noise_cov an optional factor on that. It is read for llr,
-     * prior, equalized and solver realtime alone. Negative, NaN or Inf then erases the vector.
+     * prior, equalized and solvers that need it alone. Negative, NaN or Inf then erases the vector.
      */
     const float* noise_var = nullptr;
     //! [][antennas][antennas]: E[n n^H] for each channel. Null means white noise.

@@ -32,6 +32,13 @@ enum class solver_kind {
     fixed,         //!< Algorithm 1, bit for bit as the FPGA's triangular array computes it.
     realtime,      //!< Expectation propagation, in the same time for any input.
     fixed_lowrank, //!< A relaxation and a tabu search, bit for bit as the FPGA's linear array.
+    mmse,          //!< Unbiased linear MMSE: the first round of realtime.
+};
+
+//! Which bits the LLRs and priors of a symbol stand for. A positive LLR is always a 1.
+enum class label_kind {
+    taser, //!< The in-phase bits, then the quadrature bits: see constellation_points().
+    nr,    //!< b(0), b(1), ... of 3GPP TS 38.211 5.1, whose BPSK is +-(1+j)/sqrt(2).
 };
 
 enum class task_kind { mimo, jed, jed_multiuser };
@@ -47,6 +54,7 @@ struct settings {
     int threads = 1;
     //! One for each user, in place of `modulation`. Empty gives that to all.
     std::vector<modulation_kind> modulations = {};
+    label_kind labels = label_kind::taser;
 };
 
 //! One row of the table of solvers.
@@ -91,6 +99,9 @@ TASER_KERNEL_API modulation_kind parse_modulation(const std::string& name);
 //! A name from solvers() in any letter case; otherwise std::invalid_argument.
 TASER_KERNEL_API solver_kind parse_solver(const std::string& name);
 
+//! "taser" or "3gpp" in any letter case; otherwise std::invalid_argument.
+TASER_KERNEL_API label_kind parse_labels(const std::string& name);
+
 TASER_KERNEL_API std::string name_of(modulation_kind modulation);
 TASER_KERNEL_API std::string name_of(solver_kind solver);
 
@@ -104,6 +115,9 @@ TASER_KERNEL_API int llrs_per_user(const settings& options);
  * Gray-coded with its sign bit first, and a sign bit of 1 is the positive value.
  */
 TASER_KERNEL_API std::vector<sample> constellation_points(modulation_kind modulation);
+//! The same under either convention: with label_kind::nr, bit k of a label is b(k).
+TASER_KERNEL_API std::vector<sample> constellation_points(modulation_kind modulation,
+                                                          label_kind labels);
 
 //! The slicer: the label of the point nearest to each value. A tie or NaN goes to the lower level.
 TASER_KERNEL_API void nearest_labels(modulation_kind modulation, const sample* values,

@@ -75,6 +75,23 @@ std::vector<sample> constellation_points(modulation_kind modulation)
     return points;
 }
 
+std::vector<sample> constellation_points(modulation_kind modulation, label_kind labels)
+{
+    const detail::alphabet symbols(modulation);
+    const detail::bit_layout layout(symbols, labels);
+    const bool turned = labels == label_kind::nr && symbols.axes == 1;
+    const std::vector<sample> ours = constellation_points(modulation);
+    std::vector<sample> points(ours.size());
+    for (std::size_t own = 0; own < ours.size(); ++own) {
+        std::size_t label = 0;
+        for (int k = 0; k < bits_per_symbol(modulation); ++k)
+            if (((own >> k & 1) != 0) == (layout.sign > 0))
+                label |= 1U << layout.place(k / symbols.bits_per_axis, k % symbols.bits_per_axis);
+        points[label] = turned ? ours[own] * detail::nr_bpsk_turn : ours[own];
+    }
+    return points;
+}
+
 void nearest_labels(modulation_kind modulation, const sample* values, std::size_t count,
                     std::uint8_t* labels)
 {

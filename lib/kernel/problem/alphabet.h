@@ -29,6 +29,24 @@ bool has_mixed_modulations(const settings& options);
 //! One for each of \p users.
 std::vector<alphabet> alphabets_of(const settings& options, int users);
 
+//! TS 38.211 5.1.2 puts BPSK on the diagonal, which is this turn of the real axis.
+constexpr sample nr_bpsk_turn{0.70710678F, 0.70710678F};
+
+//! Where a symbol's LLRs lie. 3GPP's bits are the complements of ours, with the axes by turns.
+struct bit_layout {
+    bit_layout(const alphabet& symbols, label_kind labels)
+        : axis_step(labels == label_kind::nr ? 1 : symbols.bits_per_axis),
+          bit_step(labels == label_kind::nr ? 2 : 1), sign(labels == label_kind::nr ? -1 : 1)
+    {
+    }
+
+    int place(int axis, int bit) const { return axis * axis_step + bit * bit_step; }
+
+    int axis_step;
+    int bit_step;
+    float sign;
+};
+
 //! The value of the \p index-th level from the most negative.
 constexpr int level_value(int index, int levels)
 {

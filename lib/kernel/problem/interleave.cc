@@ -27,20 +27,25 @@ void interleave_symbols(const std::int8_t* levels, int users, float amplitude, s
         symbols[user] = {amplitude * levels[user], amplitude * levels[users + user]};
 }
 
-void interleave_llr(const float* planes, int stride, int users, int bits, float* llr)
+void interleave_llr(const float* planes, int stride, int users, int bits, bit_layout layout,
+                    float* llr)
 {
-    const auto at = [&](int place) HWY_ATTR { return hn::LoadU(narrow, planes + place); };
+    // Where the k-th LLR of the first user comes from.
+    const float* from[2 * max_bits_per_axis];
+    for (int axis = 0; axis < 2; ++axis)
+        for (int bit = 0; bit < bits; ++bit)
+            from[layout.place(axis, bit)] = planes + bit * stride + axis * users;
     int user = 0;
+    const auto at = [&](int k) HWY_ATTR {
+        return hn::LoadU(narrow, from[k] + user) * hn::Set(narrow, layout.sign);
+    };
     for (; bits == 1 && user + narrow_lanes <= users; user += narrow_lanes)
-        hn::StoreInterleaved2(at(user), at(users + user), narrow, llr + 2 * user);
+        hn::StoreInterleaved2(at(0), at(1), narrow, llr + 2 * user);
     for (; bits == 2 && user + narrow_lanes <= users; user += narrow_lanes)
-        hn::StoreInterleaved4(at(user), at(stride + user), at(users + user),
-                              at(stride + users + user), narrow, llr + 4 * user);
-    for (int bit = 0; user < users && bit < bits; ++bit)
-        for (int rest = user; rest < users; ++rest) {
-            llr[2 * rest * bits + bit] = planes[bit * stride + rest];
-            llr[(2 * rest + 1) * bits + bit] = planes[bit * stride + users + rest];
-        }
+        hn::StoreInterleaved4(at(0), at(1), at(2), at(3), narrow, llr + 4 * user);
+    for (int k = 0; user < users && k < 2 * bits; ++k)
+        for (int rest = user; rest < users; ++rest)
+            llr[2 * rest * bits + k] = layout.sign * from[k][rest];
 }
 
 } // namespace gr::taser::detail::HWY_NAMESPACE
@@ -58,9 +63,10 @@ void interleave_symbols(const std::int8_t* levels, int users, float amplitude, s
     HWY_DYNAMIC_DISPATCH(interleave_symbols)(levels, users, amplitude, symbols);
 }
 
-void interleave_llr(const float* planes, int stride, int users, int bits_per_axis, float* llr)
+void interleave_llr(const float* planes, int stride, int users, int bits_per_axis,
+                    bit_layout layout, float* llr)
 {
-    HWY_DYNAMIC_DISPATCH(interleave_llr)(planes, stride, users, bits_per_axis, llr);
+    HWY_DYNAMIC_DISPATCH(interleave_llr)(planes, stride, users, bits_per_axis, layout, llr);
 }
 
 } // namespace gr::taser::detail

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/taser/settings.h>
+#include "kernel/problem/alphabet.h"
 
 #include <cstdint>
 
@@ -13,6 +13,7 @@ namespace gr::taser::detail
 void interleave_symbols(const std::int8_t* levels, int users, float amplitude, sample* symbols);
 
 //! \p planes is [bit][stride], with [axis][user] in each, and \p llr [user][axis][bit].
-void interleave_llr(const float* planes, int stride, int users, int bits_per_axis, float* llr);
+void interleave_llr(const float* planes, int stride, int users, int bits_per_axis,
+                    bit_layout layout, float* llr);
 
 } // namespace gr::taser::detail

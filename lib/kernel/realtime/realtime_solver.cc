@@ -18,8 +18,8 @@ public:
     {
         if (!d_queue.accepts(form))
             finish();
-        d_rounds =
-            options.iterations.value_or(static_cast<int>(d_propagation.tuned.realtime_rounds));
+        const auto usual = static_cast<int>(d_propagation.tuned.realtime_rounds);
+        d_rounds = options.solver == solver_kind::mmse ? 1 : options.iterations.value_or(usual);
         d_queue.add(form, out);
     }
 

@@ -22,19 +22,25 @@ def settings(
     threads: int,
     *,
     on_fpga: bool = False,
+    labels: str = "taser",
 ) -> _kernel.Settings:
-    if not isinstance(solver, str):
-        raise TypeError(f"solver is {solver!r}: give its name as a string")
     if alpha is not None and not isinstance(alpha, numbers.Real):
         raise TypeError(f"alpha is {alpha!r}: give a real number, or None")
     return _kernel.Settings(
         modulation_names(modulation),
-        solver,
+        keyword("solver", solver),
         None if iterations is None else count("iterations", iterations),
         None if alpha is None else float(alpha),
         count("threads", threads),
         on_fpga,
+        keyword("labels", labels),
     )
+
+
+def keyword(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} is {value!r}: give its name as a string")
+    return value
 
 
 def modulation_names(modulation: object) -> str | tuple[str, ...]:

@@ -42,6 +42,7 @@ def detect(  # type: ignore[misc]
     noise_var: ArrayLike | None = None,
     noise_cov: ArrayLike | None = None,
     return_gave_up: bool = False,
+    labels: str = "taser",
 ) -> Symbols | tuple[Symbols, NDArray[np.bool_]]:
     """Detect the symbols ``s`` in ``y = H s + n``.
 
@@ -55,19 +56,21 @@ def detect(  # type: ignore[misc]
         modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam", with unit energy, or a list of
             one for each user.
         solver: "lowrank", this project's search for the ML vector; "realtime", message passing
-            in the same time for any input; the paper's Algorithm 1 as "triangular" (float32) or
-            "fixed"; or "fixed-lowrank". The last two are the FPGA cores, bit for bit. Only the
-            first two detect QAM.
+            in the same time for any input; "mmse", the linear detector; the paper's Algorithm 1
+            as "triangular" (float32) or "fixed"; or "fixed-lowrank". The last two are the FPGA
+            cores, bit for bit. Only the first three detect QAM.
         iterations: The width of the search of "lowrank" (None: 2048), the rounds of "realtime",
             the steps of Algorithm 1 (None: 100), or the effort of "fixed-lowrank".
         alpha: The step size times the preconditioned matrix's norm. None chooses a stable one.
         threads: Threads that share the vectors. The result does not depend on it.
-        noise_var: The variance of each complex entry of ``n``. Only "realtime" needs it.
+        noise_var: The variance of each complex entry of ``n``. "realtime" and "mmse" need it.
         noise_cov: ``E[n n^H]`` of coloured noise in place of ``noise_var``, shape
             (..., antennas, antennas). Its leading axes broadcast like those of ``H``.
         return_gave_up: Also return, shape (...), where the search of "lowrank" ran out of width,
             so that a better vector may exist, or "fixed-lowrank" met a user too weak for its
             integers.
+        labels: "taser", or "3gpp" for TS 38.211 5.1. Their points differ only for BPSK, which is
+            +-1 in the first and +-(1+j)/sqrt(2) in the second.
 
     Returns:
         Constellation points, shape (..., users).
@@ -75,7 +78,7 @@ def detect(  # type: ignore[misc]
     Raises:
         ValueError: For shapes that do not match, a size past the limits or a bad setting.
     """
-    settings = arguments.settings(modulation, solver, iterations, alpha, threads)
+    settings = arguments.settings(modulation, solver, iterations, alpha, threads, labels=labels)
     results = detect_broadcast("symbols", settings, H, y, noise_var, noise_cov)
     return results if return_gave_up else results[0]
 
@@ -111,11 +114,12 @@ def detect_llr(  # type: ignore[misc]
     noise_cov: ArrayLike | None = None,
     prior: ArrayLike | None = None,
     return_gave_up: bool = False,
+    labels: str = "taser",
 ) -> Llrs | tuple[Llrs, NDArray[np.bool_]]:
     """Return ``log(P(bit = 1) / P(bit = 0))`` for every bit of ``s`` in ``y = H s + n``.
 
     LLRs are finite at any noise, and zero where `detect` would return zero. The other arguments
-    are those of `detect`; "lowrank" and "realtime" have soft output.
+    are those of `detect`; "lowrank", "realtime" and "mmse" have soft output.
 
     Args:
         noise_var: The variance of each complex entry of ``n``: a number, or an array that
@@ -123,12 +127,14 @@ def detect_llr(  # type: ignore[misc]
             ``noise_cov``.
         prior: LLRs known beforehand, as from a decoder, shape (..., users, bits). The result is
             then extrinsic: the a-posteriori LLRs less these. Inf is a known bit.
+        labels: Which bits the result and ``prior`` stand for. "taser" is a symbol's in-phase bits,
+            then its quadrature bits. "3gpp" is b(0), b(1), ... of TS 38.211 5.1, whose BPSK is
+            +-(1+j)/sqrt(2).
 
     Returns:
-        Shape (..., users, bits): a symbol's in-phase bits, then its quadrature bits, then zeros
-        if another user's modulation is larger.
+        Shape (..., users, bits): a symbol's bits, then zeros if another user has more.
     """
-    settings = arguments.settings(modulation, solver, iterations, alpha, threads)
+    settings = arguments.settings(modulation, solver, iterations, alpha, threads, labels=labels)
     results = detect_broadcast("llr", settings, H, y, noise_var, noise_cov, prior)
     return results if return_gave_up else results[0]
 

@@ -9,17 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _kernel
-from .arguments import count, numeric
+from .arguments import count, keyword, numeric
 
 
-def constellation(modulation: str = "qpsk") -> Any:
+def constellation(modulation: str = "qpsk", *, labels: str = "taser") -> Any:
     """Return the unit-energy ``gnuradio.digital`` constellation that the detectors assume.
 
-    Bit k of a point's index, counted from the least significant, is the symbol's k-th LLR.
+    Bit k of a point's index, counted from the least significant, is the symbol's k-th LLR under
+    the same ``labels``.
     """
     from gnuradio import digital
 
-    points = _kernel.constellation_points(modulation).tolist()
+    points = _kernel.constellation_points(modulation, keyword("labels", labels)).tolist()
     rotations = min(len(points), 4)
     as_given = digital.constellation.NO_NORMALIZATION
     return digital.constellation_calcdist(points, [], rotations, 1, as_given).base()

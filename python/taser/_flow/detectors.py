@@ -27,12 +27,13 @@ class mimo_detector(_blocks.MimoDetector):
         frame_tag: The key of a tag on the first item of a frame, to realign after lost samples.
         soft: Adds an output, the LLRs of `detect_llr` (float, vlen users * bits).
         noise_var: The noise variance per antenna, until a tag replaces it. Hard output needs it
-            only with solver "realtime" or ``prior``.
+            only with ``prior``, or solver "realtime" or "mmse".
         noise_tag: The key of that tag on y: a number, or an f32vector over the subcarriers.
         noise_cov: ``E[n n^H]`` of coloured noise, shape (antennas, antennas), in place of
             ``noise_var`` and its tags. True adds an input with one for each item of H.
         prior: Adds an input with known LLRs for each item of y, laid out as the output's.
         equalized: Adds an output, the unsliced symbols of `equalize` (vlen users).
+        labels: "taser" or "3gpp": the bits that LLRs and priors stand for, as in `detect_llr`.
     """
 
     def __init__(
@@ -54,12 +55,13 @@ class mimo_detector(_blocks.MimoDetector):
         noise_cov: ArrayLike | bool | None = None,
         prior: bool = False,
         equalized: bool = False,
+        labels: str = "taser",
     ) -> None:
         if np.ndim(prior):
             raise TypeError("prior is an array: give True, and send the LLRs to the new input")
         super().__init__(
             *_frame_shape(antennas, users, subcarriers, vectors_per_channel),
-            settings(modulation, solver, iterations, alpha, threads),
+            settings(modulation, solver, iterations, alpha, threads, labels=labels),
             frame_tag or "",
             soft,
             noise_var,

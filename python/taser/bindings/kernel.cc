@@ -23,9 +23,10 @@ using one_or_each = std::variant<std::string, std::vector<std::string>>;
 
 settings make_settings(const one_or_each& modulation, const std::string& solver,
                        std::optional<int> iterations, std::optional<float> alpha, int threads,
-                       bool on_fpga)
+                       bool on_fpga, const std::string& labels)
 {
     settings options{{}, parse_solver(solver), iterations, alpha, threads};
+    options.labels = parse_labels(labels);
     if (const auto* name = std::get_if<std::string>(&modulation)) {
         options.modulation = parse_modulation(*name);
     } else {
@@ -95,8 +96,15 @@ py::tuple detect(const dense<sample>& H, const dense<sample>& y, const settings&
         const py::gil_scoped_release unlocked;
         const py::ssize_t first_channel = first / per_channel;
         channel.resize(std::min(slice, total - first));
-        for (std::size_t i = 0; i < channel.size(); ++i)
-            channel[i] = static_cast<std::uint32_t>((first + i) / per_channel - first_channel);
+        py::ssize_t left = per_channel - first % per_channel;
+        std::uint32_t current = 0;
+        for (std::uint32_t& index : channel) {
+            index = current;
+            if (--left == 0) {
+                left = per_channel;
+                ++current;
+            }
+        }
         mimo_batch batch;
         batch.count = channel.size();
         batch.y = y.data() + first * antennas;
@@ -148,7 +156,7 @@ void bind_settings(py::module_& module)
     py::class_<settings>(module, "Settings")
         .def(py::init(&make_settings), py::arg("modulation"), py::arg("solver"),
              py::arg("iterations"), py::arg("alpha"), py::arg("threads"),
-             py::arg("on_fpga") = false)
+             py::arg("on_fpga") = false, py::arg("labels") = "taser")
         .def_property_readonly("llrs_per_user", &llrs_per_user);
     py::class_<solver_traits>(module, "Solver")
         .def_readonly("name", &solver_traits::name)
@@ -183,10 +191,13 @@ void bind_modulations(py::module_& module)
                [](const std::string& name) { return name_of(parse_modulation(name)); });
     module.def("bits_per_symbol",
                [](const std::string& name) { return bits_per_symbol(parse_modulation(name)); });
-    module.def("constellation_points", [](const std::string& name) {
-        const std::vector<sample> points = constellation_points(parse_modulation(name));
-        return dense<sample>(static_cast<py::ssize_t>(points.size()), points.data());
-    });
+    module.def(
+        "constellation_points",
+        [](const std::string& name, const std::string& labels) {
+            const auto points = constellation_points(parse_modulation(name), parse_labels(labels));
+            return dense<sample>(static_cast<py::ssize_t>(points.size()), points.data());
+        },
+        py::arg("modulation"), py::arg("labels") = "taser");
     module.def("nearest_labels", [](const dense<sample>& values, const std::string& name) {
         dense<std::uint8_t> labels(shape_of(values));
         nearest_labels(parse_modulation(name), values.data(), values.size(), labels.mutable_data());

@@ -23,6 +23,8 @@ from .values import (
 )
 
 SOLVERS = tuple(solver.name for solver in _kernel.solvers())
+#: Among the detectors that are compared, "mmse" is the NumPy baseline, so the solver has this name.
+MMSE_SOLVER = "mmse-solver"
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 #: The flags that mean nothing unless the uplink is simulated.
 SIMULATION_FLAGS = (

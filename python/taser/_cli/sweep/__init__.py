@@ -113,8 +113,8 @@ def _build_sweep(args: argparse.Namespace) -> sim.Sweep:
     if args.code is None:
         refuse(args, ["block_symbols"], "needs --code")
     soft = args.soft or (args.code is not None and not args.jed)
-    usual = ["lowrank", "mmse", "simo-bound"]
-    usual = ["lowrank", "pilot-only", "perfect-csi"] if args.jed else list(SOFT) if soft else usual
+    usual = ["lowrank", "realtime", "mmse", "ep"] if soft else ["lowrank", "mmse", "simo-bound"]
+    usual = ["lowrank", "pilot-only", "perfect-csi"] if args.jed else usual
     specs = [spec.strip() for item in args.detectors or usual for spec in item.split(",")]
     return sim.Sweep(
         uplink,

@@ -17,20 +17,21 @@ import numpy as np
 
 from ... import _kernel, sim
 from ...sim._failures import explain
+from ..common.link_options import MMSE_SOLVER
 from ..common.program import UserError
 from ..common.values import keyword, real_number, whole_number
 
-_SOLVERS = {solver.name: solver for solver in _kernel.solvers()}
+_SOLVERS = {MMSE_SOLVER if row.name == "mmse" else row.name: row for row in _kernel.solvers()}
 _BASELINES = [name for name in sim.baselines.__all__ if not name.endswith("_llr")]
 
 BUILT_IN: dict[str, Any] = {
-    **{name: functools.partial(sim.run_taser, solver=name) for name in _SOLVERS},
+    **{name: functools.partial(sim.run_taser, solver=row.name) for name, row in _SOLVERS.items()},
     **{name.replace("_", "-"): getattr(sim.baselines, name) for name in _BASELINES},
 }
 #: Those that can return LLRs.
 SOFT: dict[str, Any] = {
     **{
-        name: functools.partial(sim.run_taser_llr, solver=name)
+        name: functools.partial(sim.run_taser_llr, solver=solver.name)
         for name, solver in _SOLVERS.items()
         if solver.soft_output
     },
@@ -75,6 +76,7 @@ def _with_options(function: sim.Detector, values: dict[str, Any]) -> sim.Detecto
 
 def _built_in(key: str, options: dict[str, str], soft: bool) -> sim.Detector:
     own = _SOLVER_OPTIONS if key in _SOLVERS else [*inspect.signature(BUILT_IN[key]).parameters][1:]
+    own = [] if key == MMSE_SOLVER else own
     known = [*own, *["soft"] * (key in SOFT), "whiten"]
     for option in options.keys() - known:
         raise UserError(f"{key} has no option {option}; it has {', '.join(known)}")

@@ -30,6 +30,7 @@ def add_detector_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=real_number(), help="step size, above 0 and below 2; default automatic")
     add("--threads", type=whole_number(1), default=1, metavar="N", help="default 1")
     add("--soft", action="store_true", help="compute LLRs")
+    add("--labels", type=keyword, choices=("taser", "3gpp"), help="the bits of --input's LLRs")
     add("--device", metavar="sim|udp://HOST:PORT", help="run fixed or fixed-lowrank on an FPGA")
     add("--fallback", action="store_true", help="go on in software if the device fails")
 
@@ -38,6 +39,10 @@ def settle_detector(args: argparse.Namespace) -> None:
     """Fills in the solver, and refuses what it cannot do at any size."""
     if args.device is None:
         refuse(args, ["fallback"], "needs --device")
+    if args.input is None or not args.soft:
+        refuse(args, ["labels"], "needs --input and --soft")
+    if args.solver == "mmse":
+        refuse(args, ["iterations", "alpha"], "does not go with --solver mmse, which is linear")
     args.solver = args.solver or ("lowrank" if args.device is None else "fixed")
     users = None if isinstance(args.modulation, str | None) else len(args.modulation)
     check_job(args, None, args.users or users, pilot_slots=1 if args.input is None else None)
@@ -45,7 +50,8 @@ def settle_detector(args: argparse.Namespace) -> None:
 
 def solver_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that the blocks and the array functions have in common."""
-    return {name: getattr(args, name) for name in _SETTINGS}
+    labels = {"labels": args.labels} if getattr(args, "labels", None) else {}
+    return {name: getattr(args, name) for name in _SETTINGS} | labels
 
 
 def counts_giving_up(args: argparse.Namespace) -> bool:
@@ -87,7 +93,7 @@ def check_job(
     except ValueError as error:
         flags = [f"--{name}" for name in ("jed", "soft") if getattr(args, name)]
         flags += [] if args.device is None else [f"--device {args.device}"]
-        context = [" ".join(flags)] * bool(flags)
+        context = [" ".join(flags)] if flags else []
         context += [f"{source.array}, read as {source}"] if source else []
         raise UserError(": ".join([*context, str(error)])) from error
     return settings

@@ -83,7 +83,7 @@ def _check_flags(args: argparse.Namespace) -> None:
     if args.equalize:
         refuse(args, ["soft", "device", "iterations", "alpha"], "does not go with --equalize")
     elif not (args.soft or _kernel.solver(args.solver).needs_noise):
-        refuse(args, ["noise_var"], "needs --soft, --equalize or --solver realtime")
+        refuse(args, ["noise_var"], "needs --soft, --equalize, or --solver realtime or mmse")
     if not args.soft:
         refuse(args, ["prior"], "needs --soft")
     if args.noise_var is not None:

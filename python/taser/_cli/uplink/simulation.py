@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ... import _kernel, sim
 from ..._io.output_files import check_output
-from ..common.link_options import PLOT_SUFFIXES, build_uplink, describe
+from ..common.link_options import MMSE_SOLVER, PLOT_SUFFIXES, build_uplink, describe
 from ..common.program import print_json, progress_bar, warn
 from .detector_options import check_job, counts_giving_up, solver_settings, warn_of_giving_up
 from .flowgraph_detector import Array, FlowgraphDetector
@@ -23,7 +23,7 @@ _CHUNK_ENTRIES = 1 << 22
 _DEFAULT_SNR_DB = {"bpsk": 8.0, "qpsk": 12.0, "16qam": 19.0, "64qam": 26.0, "256qam": 33.0}
 #: Four QPSK users fit the smallest FPGA core.
 _DEVICE_USERS = 4
-_BASELINE_LABELS = {"mmse": "MMSE (NumPy)", "pilot-only": "pilot only"}
+_LABELS = {MMSE_SOLVER: "MMSE (solver)", "mmse": "MMSE (NumPy)", "pilot-only": "pilot only"}
 
 
 @dataclass
@@ -60,7 +60,8 @@ class _Simulation:
         self.searches = counts_giving_up(args)
         self._soft = args.soft
         self.seed = args.seed or 0
-        self.names = (args.solver, "pilot-only" if args.jed else "mmse")
+        ours = MMSE_SOLVER if args.solver == "mmse" else args.solver
+        self.names = (ours, "pilot-only" if args.jed else "mmse")
         columns = max(uplink.slots or users, antennas * coloured)
         self._chunk = max(1, _CHUNK_ENTRIES // (max(antennas, users) * columns))
 
@@ -123,7 +124,7 @@ def _print_heading(simulation: _Simulation, args: argparse.Namespace) -> None:
 
 def _format_row(row: dict[str, Any], searches: bool) -> str:
     name = row["detector"]
-    label = _BASELINE_LABELS.get(name) or _kernel.solver(name).label
+    label = _LABELS.get(name) or _kernel.solver(name).label
     gave_up = f"{row.get('gave_up', '-'):>8}" if searches else ""
     soft = f"{row['mutual_information']:>10.4f}" if "mutual_information" in row else ""
     return (

@@ -145,6 +145,9 @@ class MimoInput:
         if keys == ["noise_cov"]:
             H, y = _whitened(H, y, given[0])
             noise = 1.0
+        if self._args.labels == "3gpp":
+            # The check takes BPSK to be real.
+            H = H * np.where(np.ravel(modulation) == "bpsk", np.sqrt(1j), 1)
         return check_channel(H, y, noise, modulation)
 
 
