@@ -16,8 +16,9 @@ fftwf_complex* as_fftw(const sample* values)
     return reinterpret_cast<fftwf_complex*>(const_cast<sample*>(values));
 }
 
-//! FFTW's planner serves the whole process, and GNU Radio's blocks take this lock for it.
-std::unique_lock<std::mutex> lock_planner()
+//! FFTW's planner serves the whole process, and GNU Radio's blocks take this lock for it. The
+//! mutex is Boost's in the first releases of 3.10, and the standard library's in later ones.
+auto lock_planner()
 {
     return std::unique_lock(gr::fft::planner::mutex());
 }
