@@ -21,6 +21,10 @@ include(TaserLayout)
 include(TaserDependencies)
 
 add_subdirectory(lib/kernel)
+if(SKBUILD AND CMAKE_DISABLE_FIND_PACKAGE_Gnuradio)
+    include(TaserArrayWheel)
+    return()
+endif()
 taser_install_library(gnuradio-taser-kernel kernel)
 
 if(TASER_KERNEL_ONLY)

@@ -4,8 +4,10 @@
 
 find_package(Threads REQUIRED)
 
+# A wheel without GNU Radio takes PyPI's Eigen, which lies in a folder of its own.
+list(TRANSFORM CMAKE_PREFIX_PATH APPEND /cmeel.prefix OUTPUT_VARIABLE eigen_from_pip)
 # Asked for 3.4, Eigen's package would refuse to be version 5.
-find_package(Eigen3 QUIET NO_MODULE)
+find_package(Eigen3 QUIET NO_MODULE HINTS ${eigen_from_pip})
 if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
     message(FATAL_ERROR "Eigen 3.4 or later was not found. Install it (Debian and Ubuntu: "
         "libeigen3-dev), or pass -DEigen3_DIR=<the folder of its Eigen3Config.cmake>.")
@@ -13,7 +15,8 @@ endif()
 
 function(taser_build_highway version sha256)
     message(STATUS "Highway ${version} or later is not installed, so it is fetched and built in. "
-        "Without a network, pass -DFETCHCONTENT_SOURCE_DIR_HIGHWAY=<a folder with its source>.")
+        "Without a network, install it (Debian and Ubuntu: libhwy-dev), or pass "
+        "-DFETCHCONTENT_SOURCE_DIR_HIGHWAY=<a folder with its source>.")
     include(FetchContent)
     FetchContent_Declare(highway
         URL "https://github.com/google/highway/archive/refs/tags/${version}.tar.gz"
@@ -26,9 +29,11 @@ function(taser_build_highway version sha256)
     set_property(DIRECTORY "${highway_SOURCE_DIR}" PROPERTY EXCLUDE_FROM_ALL YES)
     target_include_directories(hwy SYSTEM INTERFACE "${highway_SOURCE_DIR}")
     add_library(hwy::hwy ALIAS hwy)
+    set(TASER_HIGHWAY_LICENSE "${highway_SOURCE_DIR}/LICENSE" PARENT_SCOPE)
 endfunction()
 
 set(highway_version 1.0.3)
+set(TASER_HIGHWAY_LICENSE /usr/share/doc/libhwy-dev/copyright)
 find_package(hwy ${highway_version} QUIET)
 if(NOT TARGET hwy::hwy)
     taser_build_highway(${highway_version}

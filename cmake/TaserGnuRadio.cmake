@@ -6,8 +6,12 @@ set(ENABLE_PYTHON OFF CACHE INTERNAL "")
 set(ENABLE_TESTING OFF CACHE INTERNAL "")
 find_package(Gnuradio 3.10 COMPONENTS fft)
 if(NOT Gnuradio_FOUND)
-    message(FATAL_ERROR "GNU Radio 3.10 was not found. Install it (Debian and Ubuntu: "
-        "gnuradio-dev), or pass -DTASER_KERNEL_ONLY=ON to build the C++ kernel alone.")
+    set(less "-DTASER_KERNEL_ONLY=ON to build the C++ kernel alone")
+    if(SKBUILD)
+        set(less "-C cmake.define.CMAKE_DISABLE_FIND_PACKAGE_Gnuradio=ON for the array functions")
+    endif()
+    message(FATAL_ERROR "GNU Radio 3.10's headers were not found. Install them (Debian and "
+        "Ubuntu: gnuradio-dev), or pass ${less}.")
 endif()
 
 if(PYTHON_EXECUTABLE AND NOT Python_EXECUTABLE) # The spelling that other modules take.

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Massive MIMO uplink detection with TASER, on NumPy arrays and as GNU Radio blocks."""
+"""Massive MIMO uplink detection with TASER, on NumPy arrays and as GNU Radio blocks.
 
-from importlib import import_module as _import_module
+An install without GNU Radio has the array functions alone; there ``hasattr`` finds no block.
+"""
+
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from . import _gnuradio
 from ._api.arrays import detect, detect_llr, equalize, instruction_set, jed, jed_multiuser
+from ._api.symbols import orthogonal_pilots
 from ._kernel import VERSION as _VERSION
 
 if _TYPE_CHECKING:
-    from ._api.symbols import constellation, orthogonal_pilots
+    from ._api.symbols import constellation
     from ._flow.channel import mimo_channel
     from ._flow.detectors import (
         jed_detector,
@@ -47,10 +51,9 @@ __all__ = [
     "uplink_source",
 ]
 
-# Loaded on first use, so that work on arrays never waits for GNU Radio's runtime. link_monitor
-# stays out of __all__, so that `import *` needs no Qt.
-_LAZY_MODULES = {
-    "._api.symbols": ("constellation", "orthogonal_pilots"),
+# link_monitor stays out of __all__, so that `import *` needs no Qt.
+_NEED_GNU_RADIO = {
+    "._api.symbols": ("constellation",),
     "._flow.detectors": (
         "jed_detector",
         "jed_detector_fpga",
@@ -64,14 +67,6 @@ _LAZY_MODULES = {
     "._flow.monitor": ("link_monitor",),
     "._flow.example_recording": ("example_recording",),
 }
+__getattr__, __dir__ = _gnuradio.lazy_blocks(globals(), _NEED_GNU_RADIO)
 
-
-def __getattr__(name: str) -> object:
-    for path, names in _LAZY_MODULES.items():
-        if name in names:
-            return globals().setdefault(name, getattr(_import_module(path, __name__), name))
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(set(globals()).union(*_LAZY_MODULES.values()))
+_gnuradio.warn_of_a_newer_numpy()

@@ -63,7 +63,7 @@ def test_the_default_is_32x32_qpsk_beside_mmse(capsys):
         ("--jed --slots 9 --users 3", sim.Uplink(sim.Rayleigh(8, 3), slots=9), {}),
     ],
 )
-def test_the_flowgraph_gives_what_the_array_api_gives(report, flags, uplink, settings):
+def test_the_app_gives_what_the_array_api_gives(report, flags, uplink, settings):
     points = report(f"--antennas 8 --vectors 300 --snr -4:4:0 --seed 5 {flags}")["points"]
     for point in points[::2]:
         batch = uplink.draw(300, point["snr_db"], [5, 0])

@@ -30,7 +30,7 @@ def test_a_cpp_program_links_the_kernel(tmp_path):
 
 def test_the_wheel_has_an_entry_point_for_every_app():
     declared = re.findall(
-        r'^"(\w+\.py)" = "gnuradio\.taser\._cli\.(\w+):main"$',
+        r'^"(\w+\.py)" = "gnuradio\.taser\._cli(?:\.|:start_)(\w+)(?::main)?"$',
         (ROOT / "pyproject.toml").read_text(),
         re.MULTILINE,
     )

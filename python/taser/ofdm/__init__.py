@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OFDM uplink around the detector: from antenna samples to each user's packets."""
 
+from .. import _needs_gnuradio  # noqa: F401
 from ._format import FrameFormat, flowgraph_frame
 from ._misfit import Misfit
 from ._packets import MAX_PACKET_BYTES, PacketStatistics, packet_receiver, packet_transmitter

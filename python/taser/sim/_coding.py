@@ -11,6 +11,7 @@ import functools
 
 import numpy as np
 
+from .. import _gnuradio
 from ._channels import Array
 from ._constellation import groups, to_bits
 from ._uplink import Batch, Uplink
@@ -20,6 +21,7 @@ LONGEST_BLOCK = 65536
 
 class _Code:
     def __init__(self, rate: str, symbols: int, bits: int) -> None:
+        _gnuradio.require("a coded sweep")
         # These load GNU Radio's runtime, which an uncoded study does without.
         from .. import _payload
         from ..ofdm._format import CODES

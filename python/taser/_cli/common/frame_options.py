@@ -6,12 +6,15 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ...ofdm import FrameFormat
-from ...ofdm._format import CODES
+from ... import _gnuradio
 from .program import UserError, warn
 from .values import Words, modulation_label, whole_number
+
+# The flags are the same in an install without GNU Radio, so ofdm is imported only where it is used.
+if TYPE_CHECKING:
+    from ...ofdm import FrameFormat
 
 _SETTINGS = (
     *("users", "modulation", "symbols", "fft_size", "prefix", "data_bins", "pilot_bins"),
@@ -33,7 +36,12 @@ def _bins(text: str) -> list[int]:
 def code_rate(text: str) -> str:
     name = re.sub(r"\s", "", text.lower())
     name = {"0.5": "1/2", "0.75": "3/4"}.get(name, name)
-    if name not in (_NO_CODE, *CODES):
+    if name == _NO_CODE:
+        return name
+    _gnuradio.require("--code")
+    from ...ofdm._format import CODES
+
+    if name not in CODES:
         raise argparse.ArgumentTypeError(f"expected 1/2, 2/3, 3/4 or none, not {text!r}")
     return name
 
@@ -67,6 +75,8 @@ def _given(args: argparse.Namespace) -> dict[str, Any]:
 
 def frame_format(args: argparse.Namespace, stored: FrameFormat | None = None) -> FrameFormat:
     """What the flags say, and for the rest what a recording stored or else the defaults."""
+    from ...ofdm import FrameFormat
+
     given = _given(args)
     if stored is None:
         if args.users is None and not args.jed:

@@ -4,10 +4,13 @@
 from __future__ import annotations
 
 import argparse
+from typing import TYPE_CHECKING
 
-from ...testbed._usrp import Settings
 from .program import UserError
 from .values import decibels, hertz
+
+if TYPE_CHECKING:
+    from ...testbed._usrp import Settings
 
 DEFAULT_RATE = 1e6
 #: The flags that mean nothing without --usrp.
@@ -27,6 +30,8 @@ def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def radio_settings(args: argparse.Namespace) -> Settings:
+    from ...testbed._usrp import Settings  # It needs GNU Radio, and the flags do not.
+
     if args.frequency is None:
         raise UserError("--usrp needs --frequency, in Hz")
     names = ("clock_source", "time_source", "port", "subdev")

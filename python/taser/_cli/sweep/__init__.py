@@ -13,6 +13,7 @@ from ... import sim
 from ..._io.output_files import check_output
 from ...sim._coding import LONGEST_BLOCK
 from ...sim._workers import MOST_WORKERS
+from ..common.frame_options import code_rate
 from ..common.link_options import (
     LINK_FLAGS,
     PLOT_SUFFIXES,
@@ -51,9 +52,6 @@ def _cap(text: str) -> tuple[str, int]:
 
 
 def _code(text: str) -> str | None:
-    # This loads GNU Radio's runtime, which an uncoded study does without.
-    from ..common.frame_options import code_rate
-
     return None if code_rate(text) == "none" else code_rate(text)
 
 

@@ -4,20 +4,20 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
-from gnuradio import gr
-
+from ... import _gnuradio
 from ..common.link_options import SIMULATION_FLAGS, add_link_arguments
 from ..common.program import Parser, UserError, refuse, run_program
 from ..common.values import variance, whole_number
-from . import files, simulation, testbed
+from . import files, simulation
 from .detector_options import add_detector_arguments, settle_detector
+from .stream_options import add_stream_arguments
 
 _DESCRIPTION = """\
-Detects a massive MIMO uplink. With no arguments it simulates 32x32 QPSK through a flowgraph,
+Detects a massive MIMO uplink. With no arguments it simulates 32x32 QPSK,
 and prints error rates and speed beside MMSE."""
 
 _EXAMPLES = """\
@@ -67,6 +67,8 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
         refuse(args, [*SIMULATION_FLAGS, "vectors", "plot"], reason)
     if sources and args.input is None:
         refuse(args, ["h_var", "transposed"], f"does not go with --{sources[0]}")
+        from . import testbed
+
         return testbed.run(args)
     for name in testbed_flags:
         raise UserError(f"--{name.replace('_', '-')} needs --recording or --usrp")
@@ -80,7 +82,21 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
 
 
 @contextmanager
-def _logging_from(level: Any) -> Iterator[None]:
+def _flowgraph_log(args: argparse.Namespace) -> Iterator[None]:
+    """For a run that has a flowgraph: quiets what the app says in its own words."""
+    flags = [name for name in ("recording", "usrp", "device") if getattr(args, name) is not None]
+    if not flags:
+        yield
+        return
+    _gnuradio.require(f"--{flags[0]}")
+    from gnuradio import gr
+
+    level = gr.log_levels.err if flags == ["device"] else gr.log_levels.warn
+    if not hasattr(gr.logging, "set_default_level"):
+        # Before 3.10.5 the level is read once, when the first block is made.
+        os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", level.name)
+        yield
+        return
     log = gr.logging()
     before = log.default_level()
     log.set_default_level(max(before, level, key=int))
@@ -93,13 +109,11 @@ def _logging_from(level: Any) -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _own_parser()
     own = vars(parser.parse_args([]))
-    testbed.add_arguments(parser)
+    add_stream_arguments(parser)
     defaults = {key: value for key, value in vars(parser.parse_args([])).items() if key not in own}
 
     def run(args: argparse.Namespace) -> int | None:
-        # The app says in its own words what the blocks would log below these levels.
-        is_stream = args.recording is not None or args.usrp is not None
-        with _logging_from(gr.log_levels.warn if is_stream else gr.log_levels.err):
+        with _flowgraph_log(args):
             return _run(
                 args, [key for key, value in defaults.items() if getattr(args, key) != value]
             )

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Passes arrays through the detector block that the flags call for, in a real flowgraph."""
+"""Passes arrays through an FPGA core. Its host is a block, so this takes a flowgraph."""
 
 from __future__ import annotations
 
@@ -12,8 +12,6 @@ import numpy as np
 from gnuradio import gr, taser
 from numpy.typing import NDArray
 
-from ... import _kernel
-from ..._api import arguments
 from ..._flow.python_block import PythonBlock
 from ..common.program import UserError, run_flowgraph
 from .detector_options import solver_settings
@@ -50,7 +48,7 @@ class _ArraySink(PythonBlock, gr.sync_block):
 
 
 class FlowgraphDetector:
-    """With `slots` it does JED. `pilots` is (pilot slots, users), or None for the default.
+    """With `slots` it does JED for one user. `pilots` holds its pilot, or is None for the default.
 
     `coloured` makes detect() take a noise covariance for each vector.
     """
@@ -67,8 +65,6 @@ class FlowgraphDetector:
     ) -> None:
         self._antennas, self._users = antennas, users
         self._coloured = coloured
-        self._bits = arguments.settings(**solver_settings(args)).llrs_per_user
-        self._pilot_slots = 1 if pilots is None else len(pilots)
         self._args, self._slots, self._pilots = args, slots, pilots
         #: Whether the device has failed, and software has taken over.
         self.fell_back = False
@@ -80,16 +76,14 @@ class FlowgraphDetector:
 
     def _make_block(self) -> Any:
         args, pilots = self._args, self._pilots
-        options = solver_settings(args) | ({"soft": True} if args.soft else {})
-        on_device = args.device is not None and not self.fell_back
+        options = solver_settings(args)
+        on_device = not self.fell_back
         if on_device:
             options |= {"device": args.device, "fallback": args.fallback}
         if self._slots is None:
             mimo = taser.mimo_detector_fpga if on_device else taser.mimo_detector
             options |= {"noise_cov": True} if self._coloured else {}
             return mimo(self._antennas, self._users, **options)
-        if pilots is not None and pilots.size > 1:
-            return taser.jed_multiuser_detector(self._antennas, self._slots, pilots, **options)
         jed = taser.jed_detector_fpga if on_device else taser.jed_detector
         pilot = None if pilots is None else complex(pilots.item())
         return jed(self._antennas, self._slots, pilot=pilot, **options)
@@ -103,54 +97,48 @@ class FlowgraphDetector:
         self,
         H: Array,
         y: Array,
-        noise_var: float | None,
         progress: Callable[[int], object],
         noise_cov: Array | None = None,
-    ) -> list[Array]:
-        """The symbols, (n, users), followed with --soft by the LLRs, (n, users * bits)."""
-        block, args = self._take_block(), self._args
+    ) -> Array:
+        """The symbols, (n, users)."""
+        block = self._take_block()
         matrices = [H] if noise_cov is None else [H, noise_cov]
-        outputs: list[Array] = [np.empty((len(y), self._users), np.complex64)]
-        if args.soft:
-            outputs.append(np.empty((len(y), self._users * self._bits), np.float32))
-        if noise_cov is None and (args.soft or _kernel.solver(args.solver).needs_noise):
-            block.set_noise_var(noise_var)
-        self._run(block, [y, *(each.reshape(len(y), -1) for each in matrices)], outputs, progress)
+        symbols = np.empty((len(y), self._users), np.complex64)
+        self._run(block, [y, *(each.reshape(len(y), -1) for each in matrices)], symbols, progress)
         self.given_up = block.given_up()
-        return outputs
+        return symbols
 
     def jed(self, Y: Array, progress: Callable[[int], object]) -> Array:
         """The data symbols, (n, data slots, users)."""
-        data_slots = Y.shape[1] - self._pilot_slots
+        data_slots = Y.shape[1] - 1
         symbols = np.empty((len(Y) * data_slots, self._users), np.complex64)
         inputs = [Y.reshape(-1, self._antennas)]
-        self._run(self._take_block(), inputs, [symbols], lambda n: progress(n // data_slots))
+        self._run(self._take_block(), inputs, symbols, lambda n: progress(n // data_slots))
         return symbols.reshape(len(Y), data_slots, self._users)
 
     def _run(
         self,
         block: Any,
         inputs: list[Array],
-        outputs: list[Array],
+        output: Array,
         progress: Callable[[int], object],
     ) -> None:
         flowgraph = gr.top_block("massive MIMO uplink")
         sources = [_ArraySource(np.asarray(items, np.complex64)) for items in inputs]
-        sinks = [_ArraySink(items) for items in outputs]
+        sink = _ArraySink(output)
         for port, source in enumerate(sources):
             flowgraph.connect(source, (block, port))
-        for port, sink in enumerate(sinks):
-            flowgraph.connect((block, port), sink)
+        flowgraph.connect(block, sink)
 
         def poll() -> None:
-            progress(sinks[0].filled)
+            progress(sink.filled)
 
         run_flowgraph(flowgraph, poll)
         poll()
-        failures = [text for each in (block, *sources, *sinks) if (text := each.error())]
-        if failures or any(sink.filled < len(sink.items) for sink in sinks):
+        failures = [text for each in (block, *sources, sink) if (text := each.error())]
+        if failures or sink.filled < len(output):
             raise UserError(failures[0] if failures else "the flowgraph ended before its input did")
         if self._args.fallback and not self.fell_back:
             self.fell_back = block.using_fallback()
         first_in = min(source.first_call for source in sources)
-        self.seconds = max(sink.last_call for sink in sinks) - first_in
+        self.seconds = sink.last_call - first_in

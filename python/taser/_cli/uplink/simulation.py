@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The uplink app on a simulated link: a detector block in a flowgraph, beside a baseline."""
+"""The uplink app on a simulated link: one of our solvers or an FPGA core, beside a baseline."""
 
 from __future__ import annotations
 
@@ -9,16 +9,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ... import _kernel, sim
 from ..._io.output_files import check_output
+from ...sim._channels import Array
 from ..common.link_options import MMSE_SOLVER, PLOT_SUFFIXES, build_uplink, describe
 from ..common.program import print_json, progress_bar, warn
 from .detector_options import check_job, counts_giving_up, solver_settings, warn_of_giving_up
-from .flowgraph_detector import Array, FlowgraphDetector
 
 _CHUNK_ENTRIES = 1 << 22
+#: A chunk goes to the solver in pieces, which double until the progress bar waits this long.
+_PIECE_SECONDS = 0.1
+_FIRST_PIECE = 32
 #: Where 32x32 has errors enough to count, but few.
 _DEFAULT_SNR_DB = {"bpsk": 8.0, "qpsk": 12.0, "16qam": 19.0, "64qam": 26.0, "256qam": 33.0}
 #: Four QPSK users fit the smallest FPGA core.
@@ -54,9 +58,14 @@ class _Simulation:
         antennas, users = uplink.channel.antennas, uplink.channel.users
         check_job(args, antennas, users, uplink.slots)
         coloured = bool(uplink.interference_db)
-        self.detector = FlowgraphDetector(
-            args, antennas, users, uplink.slots, uplink.pilots, coloured=coloured
-        )
+        self.device = None
+        if args.device is not None:
+            from .flowgraph_detector import FlowgraphDetector
+
+            self.device = FlowgraphDetector(
+                args, antennas, users, uplink.slots, uplink.pilots, coloured=coloured
+            )
+        self._settings, self._piece = solver_settings(args), _FIRST_PIECE * args.threads
         self.searches = counts_giving_up(args)
         self._soft = args.soft
         self.seed = args.seed or 0
@@ -82,21 +91,43 @@ class _Simulation:
             def report(detected: int, done: int = done) -> None:
                 progress(done + detected)
 
-            output = self._detect(batch, report)
-            ours.add(batch, self.detector.seconds, output)
+            output, seconds, gave_up = self._detect(batch, report)
+            ours.add(batch, seconds, output)
             if ours.gave_up is not None:
-                ours.gave_up += self.detector.given_up
+                ours.gave_up += gave_up
             start = time.perf_counter()
             output = self._baseline(batch)
             baseline.add(batch, time.perf_counter() - start, output)
         return dict(zip(self.names, (ours, baseline), strict=True))
 
-    def _detect(self, batch: sim.Batch, report: Callable[[int], object]) -> Array:
-        """Symbols, or with --soft LLRs."""
+    def _detect(
+        self, batch: sim.Batch, report: Callable[[int], object]
+    ) -> tuple[Array, float, int]:
+        """Symbols or with --soft LLRs, the time taken, and on how many the search gave up."""
+        if self.device is not None:
+            if self.uplink.slots:
+                output = self.device.jed(batch.y, report)
+            else:
+                output = self.device.detect(batch.H, batch.y, report, batch.noise_cov)
+            return output, self.device.seconds, self.device.given_up
+        outputs, done, seconds, gave_up = [], 0, 0.0, 0
+        while done < len(batch):
+            piece, start = batch[done : done + self._piece], time.perf_counter()
+            output, given_up = self._solve(piece)
+            taken = time.perf_counter() - start
+            outputs.append(output)
+            done, seconds, gave_up = done + len(piece), seconds + taken, gave_up + given_up
+            if taken < _PIECE_SECONDS and len(piece) == self._piece:
+                self._piece *= 2
+            report(done)
+        return np.concatenate(outputs), seconds, gave_up
+
+    def _solve(self, batch: sim.Batch) -> tuple[Array, int]:
         if self.uplink.slots:
-            return self.detector.jed(batch.y, report)
-        outputs = self.detector.detect(batch.H, batch.y, batch.noise_var, report, batch.noise_cov)
-        return outputs[1].reshape(*batch.sent.shape, -1) if self._soft else outputs[0]
+            return sim.run_taser(batch, **self._settings), 0
+        run = sim.run_taser_llr if self._soft else sim.run_taser
+        output, gave_up = run(batch, return_gave_up=True, **self._settings)
+        return output, int(np.count_nonzero(gave_up))
 
     def _baseline(self, batch: sim.Batch) -> Array:
         if self.uplink.slots:
@@ -156,7 +187,7 @@ def run(args: argparse.Namespace) -> None:
                     with bar.external_write_mode():
                         print(_format_row(rows[-1], simulation.searches), flush=True)
     warn_of_giving_up(args, sum(row.get("gave_up", 0) for row in rows), total)
-    if simulation.detector.fell_back:
+    if simulation.device and simulation.device.fell_back:
         warn(f"{args.device} failed, so the software solver did the work")
     if args.json:
         settings = results.settings | solver_settings(args)

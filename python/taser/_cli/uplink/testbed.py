@@ -17,12 +17,10 @@ from numpy.typing import NDArray
 from ... import ofdm, testbed
 from ..._flow.python_block import PythonBlock
 from ..._io.output_files import NpyWriter, check_output, npy_output
-from ..._io.recordings.raw import RAW_FORMATS, raw_format_name
 from ...testbed import _usrp
-from ..common.frame_options import add_frame_arguments, frame_format
+from ..common.frame_options import frame_format
 from ..common.program import UserError, note, progress_bar, refuse, run_flowgraph, warn
-from ..common.radio_options import RADIO_FLAGS, add_radio_arguments, radio_settings
-from ..common.values import keyword, seconds, whole_number
+from ..common.radio_options import RADIO_FLAGS, radio_settings
 from .delivery import Delivery
 from .testbed_report import report, warn_of_misfits
 
@@ -30,21 +28,6 @@ _RECEIVER_FLAGS = (
     *("solver", "iterations", "alpha", "threads", "device", "fallback"),
     *("jed", "soft", "rounds"),
 )
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("antenna streams").add_argument
-    add("--recording", nargs="+", metavar="FILE", help="SigMF, WAV, an array file or raw samples")
-    add(
-        "--raw-format", type=raw_format_name, choices=RAW_FORMATS, help="of raw files; default cf32"
-    )
-    add("--duration", type=seconds(), metavar="S", help="with --usrp; default: until Ctrl-C")
-    add("--save", metavar="NAME", help="with --usrp, also record the samples as SigMF")
-    add("--deliver", metavar="DIR|udp://HOST:PORT", help="what users --send: DIR/user0.bin, ...")
-    add("--detector", type=keyword, choices=("search", "linear"), help="default search")
-    add("--rounds", type=whole_number(0), metavar="N", help="most rounds of learning a frame")
-    add_radio_arguments(parser)
-    add_frame_arguments(parser)
 
 
 class _FrameSink(PythonBlock, gr.sync_block):

@@ -18,7 +18,6 @@ from ...._io.axes.lone import read_blocks
 from ...._io.axes.order import USERS
 from ...common.program import UserError, refuse
 from ..detector_options import check_job, solver_settings
-from ..flowgraph_detector import FlowgraphDetector
 from .companions import Files
 from .model_check import check_blocks
 
@@ -70,6 +69,8 @@ class JedInput:
         self.item = (slots,) if self._single else (slots, users)
         self.device = None
         if args.device is not None:
+            from ..flowgraph_detector import FlowgraphDetector
+
             self.device = FlowgraphDetector(args, antennas, 1, slots, self._pilots)
 
     def _fit(self, reading: Reading) -> Fit:

@@ -19,7 +19,6 @@ from ...._io.axes.evidence import Array, product, sample
 from ...._io.axes.pairs import read_pair
 from ...common.program import UserError, refuse
 from ..detector_options import check_job, solver_settings
-from ..flowgraph_detector import FlowgraphDetector
 from .companions import NOISE_NAMES, Files, read_beside
 from .model_check import check_channel
 
@@ -77,6 +76,8 @@ class MimoInput:
         self.entries = antennas * (antennas if "noise_cov" in self._companions else users)
         self.device = None
         if args.device is not None:
+            from ..flowgraph_detector import FlowgraphDetector
+
             coloured = "noise_cov" in self._companions
             self.device = FlowgraphDetector(args, antennas, users, coloured=coloured)
 
@@ -129,7 +130,7 @@ class MimoInput:
             )
             for values, rank in ((H, 2), (y, 1), *((R, 2) for R in options.values()))
         )
-        return self.device.detect(H, y, None, progress, *covariance)[0], self.device.given_up
+        return self.device.detect(H, y, progress, *covariance), self.device.given_up
 
     def check(self) -> str:
         """A warning if the data do not fit the model, or ""."""

@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pip's build backend: scikit-build-core, told whether to build with GNU Radio.
+
+What the build and the install require depends on that, and pip asks for both before CMake runs.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from scikit_build_core import build
+from scikit_build_core.build import build_sdist, get_requires_for_build_sdist  # noqa: F401
+from scikit_build_core.settings.skbuild_read_settings import SettingsReader
+
+Options = dict[str, Any] | None
+
+_WITHOUT = "CMAKE_DISABLE_FIND_PACKAGE_Gnuradio"
+_WITH = "CMAKE_REQUIRE_FIND_PACKAGE_Gnuradio"
+# Never with GNU Radio, whose blocks work only with the pybind11 that it was built with.
+_BUILD_TOOLS = ["pybind11>=2.12,<4", "cmeel-eigen>=3.4,<6"]
+# An environment's own packages come first on the path, and those that GNU Radio came with last.
+_PROBE = """
+import importlib.metadata, gnuradio.gr
+print([*importlib.metadata.distributions(name="numpy")][-1].version)
+"""
+
+_numpy = "numpy>=1.21"
+
+
+def _numpy_of_gnuradio() -> str | None:
+    """The version, or None if the Python that pip installs for cannot import GNU Radio."""
+    # Through these two pip hides the installed packages from a build.
+    environment = dict(os.environ)
+    if "pip-build-env-" in environment.get("PYTHONPATH", ""):
+        del environment["PYTHONPATH"]
+        environment.pop("PYTHONNOUSERSITE", None)
+    probe = subprocess.run(
+        [sys.executable, "-c", _PROBE], env=environment, capture_output=True, text=True
+    )
+    return probe.stdout.split()[-1] if probe.returncode == 0 else None
+
+
+def _is_on(name: str, options: Options) -> bool:
+    settings = SettingsReader.from_file("pyproject.toml", options).settings
+    defined = {name: settings.cmake.define.get(name, "OFF")}
+    for argument in [*settings.cmake.args, *os.environ.get("CMAKE_ARGS", "").split()]:
+        variable, _, value = argument.removeprefix("-D").partition("=")
+        defined[variable.removesuffix(":BOOL")] = value
+    return defined[name].upper() in ("1", "ON", "YES", "TRUE", "Y")
+
+
+def _choose(options: Options) -> dict[str, Any]:
+    """Returns the options with the choice written in, and settles NumPy's range."""
+    global _numpy
+    has_gnuradio = False
+    if not _is_on(_WITHOUT, options):
+        version = _numpy_of_gnuradio()
+        has_gnuradio = version is not None or _is_on(_WITH, options)
+        # Distributions with a Python before 3.13 built GNU Radio for NumPy 1; it crashes on 2.
+        is_for_numpy_1 = version.startswith("1.") if version else sys.version_info < (3, 13)
+        if has_gnuradio and is_for_numpy_1:
+            _numpy = "numpy>=1.21,<2"
+    return {**(options or {}), f"cmake.define.{_WITHOUT}": "OFF" if has_gnuradio else "ON"}
+
+
+def dynamic_metadata(field: str, settings: Mapping[str, Any]) -> list[str]:
+    return [_numpy, *settings["packages"]]
+
+
+def get_requires_for_build_wheel(config_settings: Options = None) -> list[str]:
+    options = _choose(config_settings)
+    tools = _BUILD_TOOLS if _is_on(_WITHOUT, options) else []
+    return [*build.get_requires_for_build_wheel(options), *tools]
+
+
+def _with_choice(hook: Callable[..., str]) -> Callable[..., str]:
+    def run(folder: str, config_settings: Options = None, *more: Any, **named: Any) -> str:
+        return hook(folder, _choose(config_settings), *more, **named)
+
+    return run
+
+
+get_requires_for_build_editable = get_requires_for_build_wheel
+prepare_metadata_for_build_wheel = _with_choice(build.prepare_metadata_for_build_wheel)
+prepare_metadata_for_build_editable = _with_choice(build.prepare_metadata_for_build_editable)
+build_wheel = _with_choice(build.build_wheel)
+build_editable = _with_choice(build.build_editable)

@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The first import of each package that is of no use without GNU Radio."""
+
+from ._gnuradio import require
+
+require("this part (the blocks, ofdm and testbed)")
