@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/adaptive_whitener.h"
 
+#include "dsp/hermitian.h"
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
 
-#include <Eigen/Eigenvalues>
+#include <numeric>
 
 namespace gr::taser::dsp
 {
@@ -111,28 +112,31 @@ bool adaptive_whitener::has_directions(double freedom) const
 // White noise spreads its eigenvalues up to the edge of the Marchenko-Pastur law.
 void adaptive_whitener::turn_down_directions(double freedom, float least_level)
 {
-    const Eigen::Map<const Eigen::MatrixXcf, 0, Eigen::OuterStride<>> covariance(
-        d_covariance.row(0), d_antennas, d_antennas, Eigen::OuterStride<>(d_covariance.width()));
-    // In double, because Eigen 3.4 loads a complex float through a misaligned pointer.
-    const Eigen::MatrixXcd precise = covariance.cast<std::complex<double>>();
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd> solver(precise);
-    if (solver.info() != Eigen::Success)
+    std::vector<std::complex<double>> covariance(d_antennas * d_antennas);
+    for (extent i = 0; i < d_antennas; ++i)
+        for (extent j = 0; j < d_antennas; ++j)
+            covariance[j * d_antennas + i] = d_covariance.row(i)[j];
+    const std::optional<eigensystem> found = eigensystem_of(covariance, d_antennas);
+    if (!found)
         return;
-    const Eigen::VectorXf powers = solver.eigenvalues().cast<float>();
+    const std::vector<float> powers(found->values.begin(), found->values.end());
+    const auto sum_up_to = [&](extent end) {
+        return std::accumulate(powers.begin(), powers.begin() + end, 0.0F);
+    };
     // Rounding errors hide what lies further below the strongest.
     least_level = std::max(least_level, 1e-6F * powers[d_antennas - 1]);
 
     extent bulk_end = d_antennas;
     for (extent left = d_live;; --left, --bulk_end) {
-        d_level = std::max(least_level, powers.head(bulk_end).sum() / float(left));
-        const double rest = std::max<double>(least_level, powers.head(bulk_end - 1).sum() /
+        d_level = std::max(least_level, sum_up_to(bulk_end) / float(left));
+        const double rest = std::max<double>(least_level, sum_up_to(bulk_end - 1) /
                                                               float(std::max<extent>(1, left - 1)));
         const double edge = 1.15 * std::pow(1 + std::sqrt(double(left) / freedom), 2);
         if (left == 1 || double(d_live - left) > freedom / 2 || powers[bulk_end - 1] < edge * rest)
             break;
     }
     for (extent i = bulk_end; i < d_antennas; ++i) {
-        const std::complex<double>* direction = &solver.eigenvectors()(0, i);
+        const std::complex<double>* direction = found->vector(i);
         const float gain = std::sqrt(d_level / powers[i]);
         for (extent r = 0; r < d_antennas; ++r)
             for (extent c = 0; c < d_antennas; ++c) {

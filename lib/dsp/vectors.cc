@@ -102,6 +102,12 @@ void product(const sample* a, const sample* b, sample* out, extent count)
     map_packs(out, count, map, a, b);
 }
 
+void add_product(const sample* a, const sample* b, sample* out, extent count)
+{
+    const auto map = [](pack x, pack y, pack sum) HWY_ATTR { return sum + times(x, y); };
+    map_packs(out, count, map, a, b, out);
+}
+
 void conjugate_product(const sample* a, const sample* b, sample* out, extent count)
 {
     const auto map = [](pack x, pack y) HWY_ATTR { return times_conjugate(x, y); };
@@ -124,6 +130,20 @@ void add_squares(const sample* x, sample* pairs, extent count)
 {
     const auto map = [](pack value, pack sum) HWY_ATTR { return hn::MulAdd(value, value, sum); };
     map_packs(pairs, count, map, x, pairs);
+}
+
+void mix(const const_rows* terms, const float* weights, extent count, rows out, extent height,
+         extent columns)
+{
+    for (extent n = 0; n < count; ++n) {
+        const pack weight = splat(weights[n]);
+        const const_rows term = terms[n];
+        for (extent row = 0; row < height; ++row)
+            for (extent at = 0; at < columns; at += lanes)
+                store(hn::MulAdd(load(term[row] + at), weight,
+                                 n == 0 ? hn::Zero(df) : load(out[row] + at)),
+                      out[row] + at);
+    }
 }
 
 } // namespace gr::taser::dsp::HWY_NAMESPACE
@@ -151,6 +171,8 @@ TASER_DISPATCHED(void, add_scaled_by,
 TASER_DISPATCHED(void, shift, (sample* x, sample offset, extent count), (x, offset, count))
 TASER_DISPATCHED(void, product,
     (const sample* a, const sample* b, sample* out, extent count), (a, b, out, count))
+TASER_DISPATCHED(void, add_product,
+    (const sample* a, const sample* b, sample* out, extent count), (a, b, out, count))
 TASER_DISPATCHED(void, conjugate_product,
     (const sample* a, const sample* b, sample* out, extent count), (a, b, out, count))
 TASER_DISPATCHED(void, add_conjugate_product,
@@ -159,6 +181,9 @@ TASER_DISPATCHED(void, weigh,
     (const sample* x, const sample* pairs, sample* out, extent count), (x, pairs, out, count))
 TASER_DISPATCHED(void, add_squares,
     (const sample* x, sample* pairs, extent count), (x, pairs, count))
+TASER_DISPATCHED(void, mix,
+    (const const_rows* terms, const float* weights, extent count, rows out, extent height,
+     extent columns), (terms, weights, count, out, height, columns))
 // clang-format on
 
 // Each step doubles what is filled, so rounding errors grow only with the count's logarithm.

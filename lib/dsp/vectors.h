@@ -44,6 +44,8 @@ inline void add_scaled(const sample* x, sample gain, sample* out, extent count)
 void shift(sample* x, sample offset, extent count);
 //! out = a b
 void product(const sample* a, const sample* b, sample* out, extent count);
+//! out += a b
+void add_product(const sample* a, const sample* b, sample* out, extent count);
 //! out = a conj(b)
 void conjugate_product(const sample* a, const sample* b, sample* out, extent count);
 //! out += a conj(b)
@@ -52,6 +54,10 @@ void add_conjugate_product(const sample* a, const sample* b, sample* out, extent
 void weigh(const sample* x, const sample* pairs, sample* out, extent count);
 //! Adds the squares of the parts to \p pairs.
 void add_squares(const sample* x, sample* pairs, extent count);
+
+//! out is the sum of weights[n] terms[n] over \p count matrices. Rows go up to padded(columns).
+void mix(const const_rows* terms, const float* weights, extent count, rows out, extent height,
+         extent columns);
 
 //! out[n] = first exp(2 pi j turns n)
 void fill_ramp(sample first, double turns, sample* out, extent count);

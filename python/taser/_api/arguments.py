@@ -55,6 +55,13 @@ def modulation_names(modulation: object) -> str | tuple[str, ...]:
     )
 
 
+def searches(detector: str) -> bool:
+    """Tell a receiver's two detectors apart."""
+    if not isinstance(detector, str) or detector.lower() not in ("search", "linear"):
+        raise ValueError(f'detector is {detector!r}: give "search" or "linear"')
+    return detector.lower() == "search"
+
+
 def count(name: str, value: int) -> int:
     """Return any kind of integer as Python's, which neither overflows nor trips JSON."""
     try:

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The private extension behind the package nr, which checks carriers and grants.
-#include "nr/grid/allocation.h"
+#include "nr/receive/slot_receiver.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -116,9 +116,92 @@ void bind_standard(py::module_& module)
     module.def("decode_block", decode_block);
 }
 
+//! Lets Ctrl-C through while the receiver runs without the GIL.
+void check_signals()
+{
+    const py::gil_scoped_acquire locked;
+    if (PyErr_CheckSignals() != 0)
+        throw py::error_already_set();
+}
+
+template <class Byte>
+py::bytes as_bytes(const std::vector<Byte>& values)
+{
+    return {reinterpret_cast<const char*>(values.data()), values.size()};
+}
+
+extent receive_slot(slot_receiver& receiver, const dense<sample>& grid, int slot,
+                    const std::vector<std::string>& earlier, int rounds, bool search)
+{
+    std::vector<std::vector<soft_bit>> buffers;
+    buffers.reserve(earlier.size());
+    for (const std::string& bytes : earlier)
+        buffers.emplace_back(bytes.begin(), bytes.end());
+    const sample* values = sized("grid", grid, receiver.grid_size());
+    const py::gil_scoped_release unlocked;
+    return receiver.receive(values, slot, buffers, {rounds, search, check_signals});
+}
+
+py::tuple results_of(const slot_receiver& receiver, double spacing_khz)
+{
+    const extent count = length_of(receiver.users());
+    const double spacing = 1e3 * spacing_khz;
+    const double symbol_rate = spacing * slot_symbols / 15; // The prefixes fill a fifteenth.
+    py::list payloads;
+    py::list statuses;
+    dense<std::int64_t> rounds(count);
+    dense<double> figures({extent{4}, count});
+    for (extent i = 0; i < count; ++i) {
+        const user& one = receiver.users()[i];
+        const user_report report = receiver.report(one);
+        payloads.append(one.is_decoded() ? py::object(as_bytes(one.payload())) : py::none());
+        statuses.append(static_cast<int>(report.status));
+        rounds.mutable_data()[i] = report.rounds;
+        double* column = figures.mutable_data() + i;
+        column[0] = 10 * std::log10(report.snr);
+        column[count] = report.delay / spacing;
+        column[2 * count] = report.offset * symbol_rate;
+        column[3 * count] = report.doppler * symbol_rate;
+    }
+    return py::make_tuple(payloads, statuses, rounds, figures);
+}
+
+py::tuple equalized_of(const slot_receiver& receiver)
+{
+    constexpr double least_gain = 1e-12;
+    py::list estimates;
+    py::list gains_db;
+    for (const user& one : receiver.users()) {
+        dense<sample> own(one.grant.block.symbols);
+        one.write_estimates(own.mutable_data());
+        estimates.append(own);
+        dense<float> gains(one.grant.blocks * block_subcarriers);
+        for (extent k = 0; k < gains.size(); ++k)
+            gains.mutable_data()[k] =
+                float(10 * std::log10((one.gain(k) + least_gain) * (receiver.power() + 1e-100)));
+        gains_db.append(gains);
+    }
+    return py::make_tuple(estimates, gains_db);
+}
+
+void bind_receiver(py::module_& module)
+{
+    py::class_<slot_receiver>(module, "Receiver")
+        .def(py::init<extent, extent>())
+        .def("set_grants", &slot_receiver::set_grants)
+        .def("receive", receive_slot)
+        .def("results", results_of)
+        .def("equalized", equalized_of)
+        .def("noise_variance", &slot_receiver::noise_variance)
+        .def("soft_buffer", [](const slot_receiver& receiver, std::size_t index) {
+            return as_bytes(receiver.users().at(index).soft_buffer());
+        });
+}
+
 } // namespace
 
 PYBIND11_MODULE(_nr, module)
 {
     bind_standard(module);
+    bind_receiver(module);
 }

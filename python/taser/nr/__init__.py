@@ -3,11 +3,16 @@
 
 from ._carrier import Carrier
 from ._grant import Grant, payload_bytes
+from ._harq import HarqBuffers
+from ._receive import Reception, receive
 from ._transmit import transmit
 
 __all__ = [
     "Carrier",
     "Grant",
+    "HarqBuffers",
+    "Reception",
     "payload_bytes",
+    "receive",
     "transmit",
 ]

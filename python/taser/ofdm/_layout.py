@@ -41,9 +41,7 @@ def layout(frame: FrameFormat, antennas: int) -> _ofdm.Layout:
 
 
 def detector_named(name: str) -> _ofdm.Detector:
-    if not isinstance(name, str) or name.lower() not in ("search", "linear"):
-        raise ValueError(f'detector is {name!r}: give "search" or "linear"')
-    return _ofdm.Detector.search if name.lower() == "search" else _ofdm.Detector.linear
+    return _ofdm.Detector.search if arguments.searches(name) else _ofdm.Detector.linear
 
 
 def options(

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "nr/receive/channel_sampler.h"
+#include "nr/receive/power_profile.h"
+
+namespace gr::taser::nr
+{
+
+/*!
+ * Fits one layer's channel at a time. Without their mean delay and offset, its samples go into a
+ * frequency_basis and a time_basis, where each coefficient gets the Wiener gain
+ *
+ *   s / (s + noise),   s = share[term in time] signal[vector in frequency]
+ *
+ * Both factors are learnt from all antennas and bands together, so a short or still channel is
+ * averaged over more than a long or fast one.
+ */
+class channel_estimator
+{
+public:
+    channel_estimator(extent antennas, extent tiles);
+
+    /*!
+     * Fits every layer once, and keeps the residual up to date. Returns the mean noise that their
+     * samples showed, against \p noise's. If \p noise_is_known, it bounds that.
+     */
+    float sweep(received_grid& grid, const noise_model& noise, std::vector<layer>& layers,
+                training source, bool noise_is_known);
+
+private:
+    void remove_delay(channel_samples& samples, layer& one);
+    void analyse(const channel_samples& samples);
+    void measure(const_rows coefficients, powers& out);
+    float find_noise(const channel_samples& samples, bool is_known);
+    double find_offset(const channel_samples& samples);
+    void combine(const channel_samples& samples, const time_basis& time, double offset);
+    void shrink(const channel_samples& samples, const time_basis& time, float noise, layer& one);
+    void synthesise(const channel_samples& samples, layer& one);
+
+    extent d_antennas;
+    extent d_rows = 0; //!< Bands times antennas.
+    extent d_size = 0; //!< The vectors that every band's basis has.
+    channel_sampler d_sampler;
+    table d_by_group; //!< [copy and group][band and antenna][vector]
+    table d_by_term;  //!< [copy and term][band and antenna][vector]
+    table d_row;
+    powers d_measured, d_total, d_signal;
+    std::array<extent, channel_model::most_terms> d_kept{}; //!< Vectors, for each term.
+};
+
+} // namespace gr::taser::nr

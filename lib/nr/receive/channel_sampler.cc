@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/receive/channel_sampler.h"
+
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
+#include "nr/receive/tuning.h"
+
+#include <numeric>
+
+namespace gr::taser::nr
+{
+namespace
+{
+
+constexpr dmrs_comb every_pair{2, 0, 1};
+constexpr extent symbols_per_group = 3;
+//! A group with a smaller share of the weight would make the time basis singular.
+constexpr double least_group_share = 1e-4;
+
+} // namespace
+
+channel_sampler::channel_sampler(extent antennas, extent tiles)
+    : d_antennas(antennas), d_weights(slot_symbols, tiles * tile_width), d_weighted(d_weights),
+      d_ramp(1, d_weights.width()), d_old(channel_model::most_terms, d_weights.width()),
+      d_row(d_ramp)
+{
+}
+
+void channel_sampler::weigh_elements(const received_grid& grid, const noise_model& noise,
+                                     const std::vector<layer>& layers)
+{
+    for (extent t = 0; t < slot_symbols; ++t) {
+        if (!grid.cancelled()[t])
+            continue;
+        sample* row = d_weights.row(t);
+        for (extent tile = 0; tile < grid.tiles(); ++tile)
+            std::fill_n(row + tile * tile_width, tile_width,
+                        pair(noise.level(tile) * noise.excess(tile, t)));
+        for (const layer& one : layers)
+            if (one.is_heard() && !one.is_decoded && one.data[t] != 0)
+                for (extent k = 0; k < one.width; ++k)
+                    row[one.origin + k] += one.channel.gains[k] * one.variance.row(t)[k];
+        for (extent k = 0; k < d_weights.width(); ++k)
+            row[k] = {1 / row[k].real(), 1 / row[k].imag()};
+    }
+}
+
+channel_samples& channel_sampler::run(const received_grid& grid, const noise_model& noise,
+                                      const layer& one, training source)
+{
+    lay_out(one, source);
+    weigh_groups(one);
+    d_out.copies = noise.is_white() ? 1 : 2;
+    d_out.cell_count = one.count / d_out.comb.period;
+    // A product's last vector may reach past a band.
+    d_out.cells.reset(d_out.copies * length_of(d_out.groups), d_antennas,
+                      d_out.cell_count + row_multiple);
+    fill_ramp(1, -one.figures.delay, d_ramp.row(0), one.count);
+    for (extent index = 0; index < length_of(d_out.groups); ++index)
+        sample_group(grid, one, index);
+    if (d_out.copies == 2)
+        whiten(noise, one);
+    return d_out;
+}
+
+void channel_sampler::lay_out(const layer& one, training source)
+{
+    const allocation& grant = one.grant;
+    d_out.comb = source == training::dmrs ? comb_of(grant, one.index) : every_pair;
+    d_out.bands.clear();
+    const extent bands = (grant.blocks + tuning::widest_band - 1) / tuning::widest_band;
+    for (extent i = 0; i < bands; ++i) {
+        const extent first = i * grant.blocks / bands;
+        const extent blocks = (i + 1) * grant.blocks / bands - first;
+        d_out.bands.push_back({first, &frequency_basis::of(blocks, d_out.comb)});
+    }
+    d_out.groups.clear();
+    if (source == training::dmrs) {
+        for (const int start : grant.dmrs_starts)
+            d_out.groups.push_back({start, start + grant.dmrs_length});
+        return;
+    }
+    const extent groups = (grant.symbols + symbols_per_group - 1) / symbols_per_group;
+    for (extent i = 0; i < groups; ++i)
+        d_out.groups.push_back({grant.first_symbol + i * grant.symbols / groups,
+                                grant.first_symbol + (i + 1) * grant.symbols / groups});
+}
+
+// The weights are those of one cell.
+void channel_sampler::weigh_groups(const layer& one)
+{
+    const float cells_per_block = float(block_subcarriers) / float(d_out.comb.period);
+    double total = 0;
+    double of_dmrs = 0;
+    for (symbol_group& group : d_out.groups)
+        for (extent t = group.first; t < group.end; ++t) {
+            const sample* sent = one.mean.row(t) + one.first;
+            sample* weighted = d_weighted.row(t);
+            weigh(sent, d_weights.row(t) + one.origin + one.first, weighted, one.count);
+            weigh(sent, weighted, d_row.row(0), one.count);
+            d_block_weights[t].resize(one.grant.blocks);
+            double sum = 0;
+            for (extent i = 0; i < one.grant.blocks; ++i) {
+                const sample* parts = d_row.row(0) + i * block_subcarriers;
+                const sample both = std::accumulate(parts, parts + block_subcarriers, sample{});
+                sum += d_block_weights[t][i] = (both.real() + both.imag()) / cells_per_block;
+            }
+            d_out.weights[t] = sum / one.grant.blocks;
+            group.weight += d_out.weights[t];
+            group.time += d_out.weights[t] * double(t);
+            total += d_out.weights[t];
+            of_dmrs += has_dmrs(one.grant, t) ? d_out.weights[t] : 0;
+        }
+    d_out.dmrs_share = of_dmrs / total;
+    const auto is_empty = [total](const symbol_group& group) {
+        return group.weight < least_group_share * total;
+    };
+    d_out.groups.erase(std::remove_if(d_out.groups.begin(), d_out.groups.end(), is_empty),
+                       d_out.groups.end());
+    for (symbol_group& group : d_out.groups)
+        group.time /= group.weight;
+}
+
+void channel_sampler::sample_group(const received_grid& grid, const layer& one, extent index)
+{
+    const symbol_group& group = d_out.groups[index];
+    const channel_model& channel = one.channel;
+    const auto root = float(std::sqrt(group.weight));
+
+    // A block that weighs little keeps some of its old channel, in place of much noise.
+    sample* step = d_row.row(0);
+    for (extent i = 0; i < one.grant.blocks; ++i) {
+        float weight = 0;
+        for (extent t = group.first; t < group.end; ++t)
+            weight += d_block_weights[t][i];
+        const float gain =
+            root / std::max(weight, tuning::least_local_weight * float(group.weight));
+        for (extent k = i * block_subcarriers; k < (i + 1) * block_subcarriers; ++k)
+            step[k] = gain * d_ramp.row(0)[k];
+    }
+    for (extent t = group.first; t < group.end; ++t) {
+        product(d_weighted.row(t), step, d_weighted.row(t), one.count);
+        scale(d_weighted.row(t), channel.turn[t], d_weighted.row(t), one.count);
+    }
+    for (extent n = 0; n < channel.term_count; ++n) {
+        per_symbol<double> shape{};
+        for (extent t = group.first; t < group.end; ++t)
+            shape[t] = channel.shape[t][n];
+        scale(d_ramp.row(0), float(mean_over(group, d_out.weights, shape)) * root / 2, d_old.row(n),
+              one.count);
+    }
+
+    sample* sum = d_row.row(0);
+    for (extent b = 0; b < d_antennas; ++b) {
+        for (extent t = group.first; t < group.end; ++t)
+            (t == group.first ? conjugate_product : add_conjugate_product)(
+                grid.residual(t)[b] + one.origin + one.first, d_weighted.row(t), sum, one.count);
+        for (extent n = 0; n < channel.term_count; ++n)
+            add_conjugate_product(channel.terms[n][b] + one.first, d_old.row(n), sum, one.count);
+        sample* cells = d_out.cells[index][b];
+        const dmrs_comb comb = d_out.comb;
+        for (extent cell = 0, k = comb.offset; cell < d_out.cell_count; ++cell, k += comb.period)
+            cells[cell] = sum[k] + sum[k + comb.gap];
+    }
+}
+
+void channel_sampler::whiten(const noise_model& noise, const layer& one)
+{
+    for (const band& part : d_out.bands) {
+        const extent first = part.first_block * block_subcarriers;
+        const extent centre = first + part.basis->cells * d_out.comb.period / 2;
+        const table* whitener = noise.band_whitener((one.origin + one.first + centre) / tile_width);
+        for (extent group = 0; group < length_of(d_out.groups); ++group) {
+            const const_rows from = d_out.cells[group].from(first / d_out.comb.period);
+            const rows to = d_out.cells[d_out.white_plane(group)].from(first / d_out.comb.period);
+            if (whitener)
+                multiply(plain((*whitener)[0]), from, to,
+                         {d_antennas, d_antennas, part.basis->cells});
+            for (extent b = 0; b < d_antennas && !whitener; ++b)
+                std::copy_n(from[b], part.basis->cells, to[b]);
+        }
+    }
+}
+
+} // namespace gr::taser::nr

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "nr/receive/frequency_basis.h"
+#include "nr/receive/noise_model.h"
+#include "nr/receive/time_basis.h"
+
+namespace gr::taser::nr
+{
+
+//! What a channel is learnt from.
+enum class training : bool { dmrs, all_symbols };
+
+//! Some of a layer's blocks, with their basis.
+struct band {
+    extent first_block; //!< Counted from the layer's first.
+    const frequency_basis* basis;
+};
+
+//! Noisy observations of one layer's channel, without its known delay and offset.
+struct channel_samples {
+    //! The plane that statistics are taken from: whitened, if the noise is not white.
+    extent white_plane(extent group) const { return (copies - 1) * length_of(groups) + group; }
+
+    dmrs_comb comb;
+    std::vector<band> bands;
+    std::vector<symbol_group> groups;
+    per_symbol<double> weights;
+    double dmrs_share; //!< Of those weights.
+    extent copies;     //!< 2 if whitened planes follow the plain ones.
+    extent cell_count;
+    //! [copy and group][antenna][cell], each times the root of its group's weight.
+    table cells;
+};
+
+/*!
+ * Takes a least-squares step from a layer's channel H towards its residual r:
+ *
+ *   sample = H + sum of w conj(x) r / sum of w |x|^2,   1 / w = noise + sum over layers of |H|^2 v
+ *
+ * where x and v are a symbol's mean and variance. With the layers taking turns, this is the SAGE
+ * algorithm of Fessler and Hero (1994), and it converges to their joint estimate.
+ */
+class channel_sampler
+{
+public:
+    channel_sampler(extent antennas, extent tiles);
+
+    //! Sets w for the symbols that \p grid has cancelled.
+    void weigh_elements(const received_grid& grid, const noise_model& noise,
+                        const std::vector<layer>& layers);
+    channel_samples& run(const received_grid& grid, const noise_model& noise, const layer& one,
+                         training source);
+
+private:
+    void lay_out(const layer& one, training source);
+    void weigh_groups(const layer& one);
+    void sample_group(const received_grid& grid, const layer& one, extent index);
+    void whiten(const noise_model& noise, const layer& one);
+
+    extent d_antennas;
+    channel_samples d_out{};
+    table d_weights;  //!< [symbol][subcarrier]: w, as pairs
+    table d_weighted; //!< [symbol][k]: w x
+    table d_ramp, d_old, d_row;
+    per_symbol<std::vector<float>> d_block_weights;
+};
+
+} // namespace gr::taser::nr

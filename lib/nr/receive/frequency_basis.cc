@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/receive/frequency_basis.h"
+
+#include "dsp/hermitian.h"
+#include "nr/receive/tuning.h"
+
+#include <map>
+#include <mutex>
+#include <tuple>
+
+namespace gr::taser::nr
+{
+namespace
+{
+
+using precise = std::complex<double>;
+
+double power_at(double delay)
+{
+    const double reach = (delay < 0 ? tuning::early_decay : 1) * delay / tuning::typical_spread;
+    const bool is_stray = delay < tuning::earliest_path || delay > tuning::latest_path;
+    return (is_stray ? tuning::stray_path_power : 1) / (1 + std::pow(reach, 4));
+}
+
+//! E[H[k + lag] conj(H[k])]
+precise correlation_at(extent lag)
+{
+    static const std::vector<precise> correlations = [] {
+        constexpr int delays = 2048;
+        std::vector<precise> sums(tuning::widest_band * block_subcarriers);
+        for (int i = -delays / 2; i < delays / 2; ++i) {
+            const double delay = double(i) / delays;
+            const precise step = std::polar(1.0, -2 * M_PI * delay);
+            precise term = power_at(delay);
+            for (precise& sum : sums) {
+                sum += term;
+                term *= step;
+            }
+        }
+        return sums;
+    }();
+    return lag < 0 ? std::conj(correlations[-lag]) : correlations[lag];
+}
+
+} // namespace
+
+frequency_basis::frequency_basis(extent blocks, dmrs_comb comb)
+    : cells(blocks * block_subcarriers / comb.period),
+      size(std::min(cells, extent(tuning::widest_delay_span * block_subcarriers * blocks) + 2)),
+      analysis(cells, size), synthesis(size, blocks * block_subcarriers)
+{
+    const auto with_cell = [comb](extent k, extent cell) {
+        const extent lag = k - comb.offset - cell * comb.period;
+        return (correlation_at(lag) + correlation_at(lag - comb.gap)) / 2.0;
+    };
+    std::vector<precise> covariance(cells * cells);
+    for (extent i = 0, k = comb.offset; i < cells; ++i, k += comb.period)
+        for (extent j = 0; j < cells; ++j)
+            covariance[i * cells + j] = (with_cell(k, j) + with_cell(k + comb.gap, j)) / 2.0;
+    const eigensystem found = eigensystem_of(covariance, cells).value();
+
+    for (extent d = 0; d < size; ++d) {
+        const precise* vector = found.vector(cells - 1 - d);
+        for (extent cell = 0; cell < cells; ++cell)
+            analysis.row(cell)[d] = std::conj(vector[cell]);
+        for (extent k = 0; k < blocks * block_subcarriers; ++k) {
+            precise sum;
+            for (extent cell = 0; cell < cells; ++cell)
+                sum += with_cell(k, cell) * vector[cell];
+            synthesis.row(d)[k] = sum / found.values[cells - 1 - d];
+        }
+    }
+}
+
+const frequency_basis& frequency_basis::of(extent blocks, dmrs_comb comb)
+{
+    static std::mutex mutex;
+    static std::map<std::tuple<extent, int, int>, frequency_basis> made;
+    const std::lock_guard lock(mutex);
+    return made.try_emplace({blocks, comb.period, comb.offset}, blocks, comb).first->second;
+}
+
+} // namespace gr::taser::nr

@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "nr/grid/allocation.h"
+
+namespace gr::taser::nr
+{
+
+/*!
+ * The Karhunen-Loeve basis of a channel over a band of blocks, for a delay profile with long tails
+ * (Edfors et al., "OFDM channel estimation by singular value decomposition", 1998). Its vectors go
+ * from flat to ragged, so a short channel needs only the first few.
+ *
+ * The band is seen through cells, each the mean of the two subcarriers of one of a comb's pairs.
+ * With R = U L U' their covariance, the coefficients are U' cells, and the channel on every
+ * subcarrier is its covariance with the cells times U / L times those.
+ */
+struct frequency_basis {
+    frequency_basis(extent blocks, dmrs_comb comb);
+
+    //! Made once for the whole process. Any thread may ask.
+    static const frequency_basis& of(extent blocks, dmrs_comb comb);
+
+    extent cells;
+    extent size;
+    table analysis;  //!< [cell][vector], with orthonormal columns
+    table synthesis; //!< [vector][subcarrier]
+};
+
+} // namespace gr::taser::nr

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "nr/grid/allocation.h"
+
+#include <array>
+#include <bitset>
+
+namespace gr::taser::nr
+{
+
+//! The subcarriers that are detected together: whole blocks, and whole vectors.
+constexpr extent tile_width = 2 * block_subcarriers;
+static_assert(tile_width % row_multiple == 0);
+
+using symbol_set = std::bitset<slot_symbols>;
+template <class T>
+using per_symbol = std::array<T, slot_symbols>;
+
+//! H[t][antenna][k] = turn[t] * sum over n of shape[t][n] * terms[n][antenna][k], with
+//! shape[t][0] 1.
+struct channel_model {
+    static constexpr extent most_terms = 4;
+
+    table terms;
+    extent term_count = 0; //!< 0 if nothing is heard, and 1 if only the phase changes in time.
+    per_symbol<std::array<float, most_terms>> shape{};
+    per_symbol<sample> turn{};
+    per_symbol<float> error{}; //!< The variance of H.
+    std::vector<float> gains;  //!< [k]: the mean of |H|^2 over the antennas.
+};
+
+//! What a channel's last fit has found.
+struct channel_figures {
+    float power = 0;
+    float sigmas = 0;        //!< By which that stands out from the noise.
+    double delay = 0;        //!< The mean, as a share of a symbol without its prefix.
+    double offset = 0;       //!< In turns a symbol, as is the next.
+    double doppler = 0;      //!< The largest shift, for a spectrum like Jakes's.
+    bool spans_time = false; //!< Otherwise those two are unknown.
+    float dmrs_freedom = 0;  //!< The values that it took from each block's DMRS, for each antenna.
+};
+
+//! One layer of one user. Its rows cover whole tiles, and are zero outside the user's blocks.
+struct layer {
+    layer(const allocation& grant, extent owner, int index, extent antennas);
+
+    extent first_tile() const { return origin / tile_width; }
+    extent end_tile() const { return (origin + width) / tile_width; }
+    bool covers(extent tile) const { return first_tile() <= tile && tile < end_tile(); }
+    bool is_heard() const { return channel.term_count > 0; }
+
+    //! Forgets the channel, and knows only the DMRS in \p symbols.
+    void start(int slot, symbol_set symbols);
+
+    const allocation& grant;
+    extent owner;  //!< Among the slot's users.
+    int index;     //!< Within the user's layers.
+    extent origin; //!< The subcarrier of the rows' column 0.
+    extent first;  //!< The column of the user's first subcarrier,
+    extent count;  //!< and how many it has.
+    extent width;
+    per_symbol<std::uint16_t> data{}; //!< As data_mask().
+
+    channel_model channel;
+    channel_figures figures;
+    bool is_decoded = false;
+    table mean, variance;      //!< [symbol][k]: what is known of the symbols. The second has pairs,
+    table estimate, precision; //!< as has the fourth: what the detector adds to that.
+};
+
+} // namespace gr::taser::nr

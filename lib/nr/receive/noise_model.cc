@@ -1,0 +1,218 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/receive/noise_model.h"
+
+#include "dsp/vectors.h"
+
+namespace gr::taser::nr
+{
+namespace
+{
+
+constexpr extent band_width = noise_model::band_tiles * tile_width;
+//! The samples that a belief of "no excess" counts for.
+constexpr float prior_freedom = 10;
+//! Of the samples, that the channels' fits are believed to leave.
+constexpr float least_free_share = 0.25F;
+
+//! The ratio to its expectation that a mean power of so many samples seldom reaches.
+float scatter_limit(float samples)
+{
+    return tuning::tolerated_excess + 4 / std::sqrt(samples);
+}
+
+float ratio_of(residual_tally tally)
+{
+    return (tally.energy + prior_freedom) / (tally.freedom + prior_freedom);
+}
+
+} // namespace
+
+noise_model::noise_model(extent antennas, extent tiles)
+    : d_antennas(antennas), d_tiles(tiles), d_bands((tiles + band_tiles - 1) / band_tiles),
+      d_used(slot_symbols, length_of(d_bands) * band_width), d_whitener(antennas)
+{
+}
+
+symbol_set noise_model::plan(const std::vector<layer>& layers)
+{
+    const extent blocks = d_used.width() / block_subcarriers;
+    std::vector<per_symbol<std::uint16_t>> data(blocks);
+    std::vector<symbol_set> dmrs(blocks);
+    symbol_set symbols;
+    for (const layer& one : layers)
+        for (extent t = 0; t < slot_symbols; ++t) {
+            const bool has_own = has_dmrs(one.grant, t);
+            symbols[t] = symbols[t] || has_own;
+            for (extent i = 0; i < one.grant.blocks; ++i) {
+                data[one.grant.first_block + i][t] |= one.data[t];
+                dmrs[one.grant.first_block + i][t] = dmrs[one.grant.first_block + i][t] || has_own;
+            }
+        }
+    d_symbols.clear();
+    for (extent t = 0; t < slot_symbols; ++t)
+        if (symbols[t])
+            d_symbols.push_back(t);
+
+    const auto mark = [&](extent band, bool with_data) {
+        float total = 0;
+        const extent end = std::min((band + 1) * band_tiles, length_of(d_tiles));
+        for (extent tile = band * band_tiles; tile < end; ++tile) {
+            d_tiles[tile].samples = 0;
+            for (const extent t : d_symbols)
+                for (extent k = tile * tile_width; k < (tile + 1) * tile_width; ++k) {
+                    const extent block = k / block_subcarriers;
+                    const bool is_free = (data[block][t] >> k % block_subcarriers & 1) == 0;
+                    d_used.row(t)[k] = pair(dmrs[block][t] && (is_free || with_data));
+                    d_tiles[tile].samples += d_used.row(t)[k].real();
+                }
+            total += d_tiles[tile].samples;
+        }
+        return total > 0;
+    };
+    for (extent band = 0; band < length_of(d_bands); ++band)
+        d_bands[band].has_data = !mark(band, false) && mark(band, true);
+    d_samples.reset(1, d_antennas, length_of(d_symbols) * band_width);
+    return symbols;
+}
+
+void noise_model::start()
+{
+    for (tile_noise& tile : d_tiles) {
+        tile.level = 1;
+        tile.is_white = true;
+    }
+    for (band_noise& band : d_bands)
+        band.whole.is_white = true;
+    forget_excess();
+}
+
+void noise_model::fit(const received_grid& grid, const std::vector<layer>& layers)
+{
+    for (tile_noise& tile : d_tiles)
+        tile.freedom = tile.samples;
+    for (const layer& one : layers)
+        for (extent i = 0; i < one.grant.blocks; ++i) {
+            tile_noise& tile =
+                d_tiles[(one.grant.first_block + i) * block_subcarriers / tile_width];
+            tile.freedom =
+                std::max(least_free_share * tile.samples, tile.freedom - one.figures.dmrs_freedom);
+        }
+    const extent run = length_of(d_symbols) * tile_width;
+    for (extent first = 0; first < length_of(d_tiles); first += band_tiles) {
+        const extent end = std::min(first + band_tiles, length_of(d_tiles));
+        for (extent tile = first; tile < end; ++tile) {
+            float energy = 0;
+            for (extent b = 0; b < d_antennas; ++b) {
+                sample* samples = d_samples.row(b) + (tile - first) * run;
+                for (extent i = 0; i < length_of(d_symbols); ++i)
+                    weigh(grid.residual(d_symbols[i])[b] + tile * tile_width,
+                          d_used.row(d_symbols[i]) + tile * tile_width, samples + i * tile_width,
+                          tile_width);
+                energy += energy_of(samples, run);
+            }
+            d_tiles[tile].power =
+                energy / (std::max(1.0F, d_tiles[tile].freedom) * float(d_antennas));
+        }
+        fit_band(first, end);
+    }
+}
+
+void noise_model::fit_tiles(extent first, extent end, fitted& out)
+{
+    float freedom = 0;
+    for (extent tile = first; tile < end; ++tile)
+        freedom += d_tiles[tile].freedom;
+    const extent run = length_of(d_symbols) * tile_width;
+    d_whitener.add_columns(d_samples[0].from(first % band_tiles * run), (end - first) * run);
+    d_whitener.fit(std::max(1.0F, freedom), tuning::least_noise);
+    out.is_white = d_whitener.is_white() || d_bands[first / band_tiles].has_data;
+    out.level = d_whitener.level();
+    if (out.is_white)
+        return;
+    out.whitener.reset(1, d_antennas, d_antennas);
+    std::copy_n(d_whitener.matrix()[0], out.whitener.size(), out.whitener.row(0));
+}
+
+void noise_model::fit_band(extent first, extent end)
+{
+    fitted& whole = d_bands[first / band_tiles].whole;
+    fit_tiles(first, end, whole);
+    bool is_even = whole.is_white;
+    for (extent i = first; i < end; ++i) {
+        tile_noise& tile = d_tiles[i];
+        static_cast<fitted&>(tile) = whole;
+        if (tile.samples == 0)
+            tile.power = whole.level;
+        else if (tile.power > whole.level * scatter_limit(tile.freedom * float(d_antennas)))
+            is_even = false;
+    }
+    // An interferer's direction changes with frequency, so its covariance is best taken narrowly.
+    for (extent from = first, to = first; from < end && !is_even; from = to) {
+        float freedom = 0;
+        for (; to < end && freedom < tuning::samples_per_antenna * float(d_antennas); ++to)
+            freedom += d_tiles[to].freedom;
+        if (freedom < float(d_antennas))
+            break;
+        fit_tiles(from, to, d_tiles[from]);
+        for (extent i = from + 1; i < to; ++i)
+            static_cast<fitted&>(d_tiles[i]) = d_tiles[from];
+    }
+}
+
+void noise_model::forget_excess()
+{
+    for (band_noise& band : d_bands)
+        band.excess.fill(1);
+}
+
+bool noise_model::fit_excess(const std::vector<per_symbol<residual_tally>>& tallies)
+{
+    bool has_changed = false;
+    for (std::size_t i = 0; i < d_bands.size(); ++i) {
+        // The median symbol is deaf to a burst.
+        per_symbol<float> ratios{};
+        extent count = 0;
+        for (const residual_tally& tally : tallies[i])
+            if (tally.freedom > 0)
+                ratios[count++] = ratio_of(tally);
+        if (count == 0)
+            continue;
+        std::nth_element(ratios.begin(), ratios.begin() + count / 2, ratios.begin() + count);
+        const float usual = ratios[count / 2];
+        for (extent t = 0; t < slot_symbols; ++t) {
+            const residual_tally own = tallies[i][t];
+            const bool stands_out = ratio_of(own) > usual * scatter_limit(own.freedom);
+            float& excess = d_bands[i].excess[t];
+            const float factor =
+                std::max(stands_out ? ratio_of(own) : usual, d_bands[i].has_data ? 0 : 1 / excess);
+            excess *= factor;
+            has_changed = has_changed || (own.freedom > 0 &&
+                                          std::max(factor, 1 / factor) > tuning::tolerated_excess);
+        }
+    }
+    return has_changed;
+}
+
+bool noise_model::is_white() const
+{
+    return std::all_of(d_bands.begin(), d_bands.end(),
+                       [](const band_noise& band) { return band.whole.is_white; });
+}
+
+float noise_model::mean_level(const layer& one) const
+{
+    float sum = 0;
+    for (extent tile = one.first_tile(); tile < one.end_tile(); ++tile)
+        sum += d_tiles[tile].level;
+    return sum / float(one.end_tile() - one.first_tile());
+}
+
+float noise_model::mean_power(const layer& one) const
+{
+    float sum = 0;
+    for (extent tile = one.first_tile(); tile < one.end_tile(); ++tile)
+        sum += d_tiles[tile].power;
+    return sum / float(one.end_tile() - one.first_tile());
+}
+
+} // namespace gr::taser::nr

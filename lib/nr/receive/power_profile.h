@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/table.h"
+
+// What a channel's coefficients in a frequency_basis say of its power. Each takes powers[vector],
+// the mean of so many \p samples of signal and noise.
+namespace gr::taser::nr
+{
+
+using powers = std::vector<float>;
+
+//! The mean of the last, most ragged vectors.
+float tail_of(const powers& measured);
+
+//! The signal's share: the nearest profile that never rises (isotonic regression), less the noise.
+void fit_signal(const powers& measured, float noise, powers& signal);
+
+//! The most standard deviations by which some first vectors together exceed the noise.
+float sigmas_above(const powers& measured, float noise, float samples);
+
+//! The factor on \p signal that fits \p measured less the noise, or 0 if noise could explain it.
+float share_of(const powers& signal, const powers& measured, float noise, float samples);
+
+} // namespace gr::taser::nr

@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/receive/search_detector.h"
+
+#include "nr/receive/tuning.h"
+
+namespace gr::taser::nr
+{
+namespace
+{
+
+//! Each set of modulations has its kernel.
+constexpr std::size_t most_kernels = 32;
+constexpr extent most_vectors = tile_width * slot_symbols;
+constexpr float certain_llr = 40;
+
+modulation_kind modulation_of(const block_format& format)
+{
+    return static_cast<modulation_kind>(format.bits_per_symbol / 2);
+}
+
+float prior_of(soft_bit bit)
+{
+    return std::abs(bit) == most_soft_bit ? std::copysign(certain_llr, float(bit))
+                                          : float(bit) * (tuning::prior_weight / soft_bits_per_nat);
+}
+
+} // namespace
+
+search_detector::search_detector(extent antennas) : d_antennas(antennas), d_view(antennas) {}
+
+void search_detector::run(const received_grid& grid, const noise_model& noise,
+                          std::vector<layer>& layers, std::vector<user>& users)
+{
+    for (extent tile = 0; tile < grid.tiles(); ++tile) {
+        d_view.show(grid, noise, layers, tile);
+        const extent size = length_of(d_view.layers());
+        if (size < 2)
+            continue;
+        d_owners.clear();
+        for (const tile_view::entry& own : d_view.layers())
+            d_owners.push_back(&users[own.source->owner]);
+        mimo_kernel& kernel = kernel_for_tile();
+        d_count = 0;
+        d_places.assign(most_vectors * size, -1);
+        d_channels.assign(most_vectors * d_antennas * size, {});
+        d_priors.assign(most_vectors * size * d_bits, 0);
+        d_llrs.resize(d_priors.size());
+        d_y.resize(most_vectors * d_antennas);
+        d_noise.resize(most_vectors);
+        for (extent t = 0; t < slot_symbols; ++t) {
+            d_view.show_symbol(t);
+            for (extent k = 0; k < tile_width && d_view.present().size() > 1; ++k)
+                add_vector(t, k);
+        }
+        mimo_batch batch;
+        batch.count = d_count;
+        batch.y = d_y.data();
+        batch.noise_var = d_noise.data();
+        batch.prior = d_priors.data();
+        batch.llr = d_llrs.data();
+        kernel.detect(d_channels.data(), d_count, batch);
+        write_llrs();
+    }
+}
+
+mimo_kernel& search_detector::kernel_for_tile()
+{
+    settings options;
+    for (const user* owner : d_owners)
+        options.modulations.push_back(modulation_of(owner->grant.block));
+    options.modulation = *std::max_element(options.modulations.begin(), options.modulations.end());
+    options.solver =
+        length_of(d_owners) > d_antennas ? solver_kind::lowrank : solver_kind::realtime;
+    options.labels = label_kind::nr;
+    d_bits = llrs_per_user(options);
+    if (d_kernels.size() > most_kernels)
+        d_kernels.clear();
+    return d_kernels.try_emplace(options.modulations, d_antennas, d_owners.size(), options)
+        .first->second;
+}
+
+// The residual lacks the layers' means, which the kernel wants as priors.
+void search_detector::add_vector(extent symbol, extent k)
+{
+    const extent size = length_of(d_owners);
+    sample* y = &d_y[d_count * d_antennas];
+    for (extent b = 0; b < d_antennas; ++b)
+        y[b] = d_view.residual()[b][k];
+    bool has_data = false;
+    for (const tile_view::entry* own : d_view.present()) {
+        const layer& one = *own->source;
+        const extent i = own - d_view.layers().data();
+        const extent first = d_owners[i]->place_of(symbol, own->column + k - one.first);
+        if (first < 0)
+            continue;
+        has_data = true;
+        const extent place = d_places[d_count * size + i] = first + one.index;
+        const block_format& format = one.grant.block;
+        for (extent bit = 0; bit < format.bits_per_symbol; ++bit)
+            d_priors[(d_count * size + i) * d_bits + bit] =
+                prior_of(d_owners[i]->priors()[bit * format.symbols + place]);
+        const sample turn = one.channel.turn[symbol];
+        const sample mean = one.mean.row(symbol)[own->column + k];
+        for (extent b = 0; b < d_antennas; ++b) {
+            const sample gain = own->channel[b][k] * turn;
+            d_channels[(d_count * d_antennas + b) * size + i] = gain;
+            y[b] += gain * mean;
+        }
+    }
+    d_noise[d_count] = d_view.noise();
+    d_count += has_data ? 1 : 0;
+}
+
+void search_detector::write_llrs()
+{
+    const extent size = length_of(d_owners);
+    for (extent i = 0; i < size; ++i) {
+        const block_format& format = d_owners[i]->grant.block;
+        soft_bit* planes = d_owners[i]->llrs();
+        for (extent n = i; n < d_count * size; n += size)
+            for (extent bit = 0; bit < format.bits_per_symbol && d_places[n] >= 0; ++bit)
+                planes[bit * format.symbols + d_places[n]] = quantised(d_llrs[n * d_bits + bit]);
+    }
+}
+
+} // namespace gr::taser::nr

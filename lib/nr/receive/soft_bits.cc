@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/receive/soft_bits.h"
+
+#include <array>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "nr/receive/soft_bits.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/support/math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::taser::nr::HWY_NAMESPACE
+{
+
+namespace hn = hwy::HWY_NAMESPACE;
+namespace simd = detail::HWY_NAMESPACE;
+using simd::df;
+using simd::floats;
+using simd::lanes;
+using simd::splat;
+static_assert(lanes <= soft_bit_slack);
+
+//! Half the distance between levels.
+float unit_of(const block_format& format)
+{
+    return std::sqrt(1.5F / float((1 << format.bits_per_symbol) - 1));
+}
+
+/*
+ * Folding an axis about one bit's border gives the distance to the next bit's. The nearest level
+ * with the other value of a bit lies one unit beyond that border.
+ */
+template <int Bits>
+HWY_INLINE void demap_axes(const block_format& format, const float* estimates,
+                           const float* precisions, soft_bit* planes)
+{
+    const float unit = unit_of(format);
+    const floats one = splat(1);
+    // Backwards, so that what the last vector spills into the next plane is overwritten.
+    for (extent n = (format.symbols - 1) / lanes * lanes; n >= 0; n -= lanes) {
+        floats borders[Bits][2];
+        floats weight;
+        floats twin;
+        floats nearest[2];
+        hn::LoadInterleaved2(df, estimates + 2 * n, borders[0][0], borders[0][1]);
+        hn::LoadInterleaved2(df, precisions + 2 * n, weight, twin);
+        weight *= splat(unit * unit * soft_bits_per_nat);
+        TASER_UNROLLED_FOR (int axis = 0; axis < 2; ++axis) {
+            borders[0][axis] *= splat(-1 / unit);
+            TASER_UNROLLED_FOR (int bit = 1; bit < Bits; ++bit)
+                borders[bit][axis] = hn::Abs(borders[bit - 1][axis]) - splat(1 << (Bits - bit));
+            nearest[axis] = hn::Abs(borders[Bits - 1][axis]) - one;
+        }
+        TASER_UNROLLED_FOR (int plane = 0; plane < 2 * Bits; ++plane) {
+            const floats border = borders[plane / 2][plane % 2];
+            const floats other = hn::Abs(border) + one;
+            const floats size =
+                (other - nearest[plane % 2]) * (other + nearest[plane % 2]) * weight;
+            simd::store_levels(hn::CopySign(hn::Min(size, splat(most_soft_bit)), border),
+                               planes + extent{plane} * format.symbols + n);
+        }
+    }
+}
+
+void demap_all(const block_format& format, const float* estimates, const float* precisions,
+               soft_bit* planes)
+{
+    if (format.bits_per_symbol == 2)
+        demap_axes<1>(format, estimates, precisions, planes);
+    else if (format.bits_per_symbol == 4)
+        demap_axes<2>(format, estimates, precisions, planes);
+    else if (format.bits_per_symbol == 6)
+        demap_axes<3>(format, estimates, precisions, planes);
+    else
+        demap_axes<4>(format, estimates, precisions, planes);
+}
+
+HWY_INLINE floats load_bits(const soft_bit* from)
+{
+    return hn::ConvertTo(
+        df, hn::PromoteTo(simd::di, hn::LoadU(hn::Rebind<soft_bit, simd::float_tag>(), from)));
+}
+
+//! The mean of 1 - 2 b.
+HWY_INLINE floats mean_sign(weighted_bits code, weighted_bits detector, extent place)
+{
+    const floats known = load_bits(code.planes + place);
+    const floats llr = hn::MulAdd(known, splat(code.weight),
+                                  load_bits(detector.planes + place) * splat(detector.weight));
+    const floats odds = simd::power_of_two(llr * splat(simd::log2_of_e / soft_bits_per_nat));
+    return hn::IfThenElse(hn::Abs(known) == splat(most_soft_bit),
+                          hn::CopySign(splat(1), hn::Neg(known)),
+                          (splat(1) - odds) / (splat(1) + odds));
+}
+
+// A level is s0 (8 - s1 (4 - s2 (2 - s3))) for the signs s of its bits.
+void soft_modulate_all(const block_format& format, weighted_bits code, weighted_bits detector,
+                       float* means, float* variances)
+{
+    const int bits = format.bits_per_symbol / 2;
+    const floats unit = splat(unit_of(format));
+    for (extent n = 0; n < format.symbols; n += lanes) {
+        floats mean[2];
+        floats variance = hn::Zero(df);
+        TASER_UNROLLED_FOR (int axis = 0; axis < 2; ++axis) {
+            floats size = splat(1);
+            for (int bit = bits - 1; bit >= 0; --bit) {
+                const floats sign =
+                    mean_sign(code, detector, extent{2 * bit + axis} * format.symbols + n);
+                variance = hn::MulAdd(size * size, hn::NegMulAdd(sign, sign, splat(1)), variance);
+                mean[axis] = sign * size;
+                size = splat(float(1 << (bits - bit))) - mean[axis];
+            }
+        }
+        variance *= unit * unit;
+        hn::StoreInterleaved2(mean[0] * unit, mean[1] * unit, df, means + 2 * n);
+        hn::StoreInterleaved2(variance, variance, df, variances + 2 * n);
+    }
+}
+
+} // namespace gr::taser::nr::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::taser::nr
+{
+
+HWY_EXPORT(demap_all);
+HWY_EXPORT(soft_modulate_all);
+
+void demap(const block_format& format, const sample* estimates, const sample* precisions,
+           soft_bit* planes)
+{
+    HWY_DYNAMIC_DISPATCH(demap_all)
+    (format, reinterpret_cast<const float*>(estimates), reinterpret_cast<const float*>(precisions),
+     planes);
+}
+
+void soft_modulate(const block_format& format, weighted_bits code, weighted_bits detector,
+                   sample* means, sample* variances)
+{
+    HWY_DYNAMIC_DISPATCH(soft_modulate_all)
+    (format, code, detector, reinterpret_cast<float*>(means), reinterpret_cast<float*>(variances));
+}
+
+float information_in(const soft_bit* planes, extent count)
+{
+    constexpr float scale = 1 << 16;
+    static const auto by_value = [] {
+        std::array<std::uint32_t, 256> values{};
+        for (int bit = -most_soft_bit; bit <= most_soft_bit; ++bit) {
+            const double one = 1 / (1 + std::exp(-double(bit) / soft_bits_per_nat));
+            values[std::uint8_t(bit)] =
+                std::lround(scale * (1 + one * std::log2(one) + (1 - one) * std::log2(1 - one)));
+        }
+        return values;
+    }();
+    std::uint64_t sum = 0;
+    for (extent n = 0; n < count; ++n)
+        sum += by_value[std::uint8_t(planes[n])];
+    return float(sum) / scale / float(count);
+}
+
+} // namespace gr::taser::nr
+#endif

@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/receive/tile_view.h"
+
+#include "dsp/matrices.h"
+#include "dsp/vectors.h"
+
+namespace gr::taser::nr
+{
+namespace
+{
+
+//! The whitened terms, and then their sum.
+constexpr extent planes_per_layer = channel_model::most_terms + 1;
+
+} // namespace
+
+tile_view::tile_view(extent antennas) : d_antennas(antennas) {}
+
+const_rows tile_view::whitened(const_rows values, extent plane)
+{
+    const table* whitener = d_model->whitener(d_tile);
+    if (!whitener)
+        return values;
+    multiply(plain((*whitener)[0]), values, d_planes[plane], {d_antennas, d_antennas, tile_width});
+    return d_planes[plane];
+}
+
+void tile_view::show(const received_grid& grid, const noise_model& noise,
+                     std::vector<layer>& layers, extent tile)
+{
+    d_grid = &grid;
+    d_model = &noise;
+    d_tile = tile;
+    d_layers.clear();
+    d_errors.fill(0);
+    d_moves = false;
+    for (layer& one : layers) {
+        if (!one.covers(tile) || !one.is_heard())
+            continue;
+        for (extent t = 0; t < one.grant.symbols; ++t)
+            d_errors[one.grant.first_symbol + t] += one.channel.error[one.grant.first_symbol + t];
+        if (!one.is_decoded)
+            d_layers.push_back({&one, tile * tile_width - one.origin, {}, {}});
+    }
+    const extent planes = length_of(d_layers) * planes_per_layer + 1;
+    if (d_planes.size() < planes * d_antennas * tile_width)
+        d_planes.reset(planes, d_antennas, tile_width);
+    for (extent i = 0; i < length_of(d_layers); ++i) {
+        entry& own = d_layers[i];
+        const channel_model& channel = own.source->channel;
+        for (extent n = 0; n < channel.term_count; ++n)
+            own.terms[n] =
+                whitened(channel.terms[n].from(own.column), 1 + i * planes_per_layer + n);
+        own.channel = own.terms[0];
+        d_moves = d_moves || channel.term_count > 1;
+    }
+}
+
+void tile_view::show_symbol(extent symbol)
+{
+    d_present.clear();
+    for (extent i = 0; i < length_of(d_layers); ++i) {
+        entry& own = d_layers[i];
+        const channel_model& channel = own.source->channel;
+        if (own.source->data[symbol] == 0)
+            continue;
+        d_present.push_back(&own);
+        if (channel.term_count == 1)
+            continue;
+        const rows sum = d_planes[(i + 1) * planes_per_layer];
+        mix(own.terms.data(), channel.shape[symbol].data(), channel.term_count, sum, d_antennas,
+            tile_width);
+        own.channel = sum;
+    }
+    if (d_present.empty())
+        return;
+    d_residual = whitened(d_grid->residual(symbol).from(d_tile * tile_width), 0);
+    d_noise = (d_model->level(d_tile) + d_errors[symbol]) * d_model->excess(d_tile, symbol);
+}
+
+} // namespace gr::taser::nr

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "nr/receive/user.h"
+
+#include "dsp/vectors.h"
+#include "nr/receive/tuning.h"
+
+#include <functional>
+
+namespace gr::taser::nr
+{
+namespace
+{
+
+extent ones_in(unsigned mask)
+{
+    return __builtin_popcount(mask);
+}
+
+} // namespace
+
+user::user(const allocation& grant, layer* layers)
+    : grant(grant), d_layers(layers), d_decoder(grant.block), d_llrs(bits() + soft_bit_slack),
+      d_extrinsic(d_llrs), d_estimates(grant.block.symbols + soft_bit_slack), d_means(d_estimates),
+      d_pairs(d_estimates)
+{
+    for (extent t = 1; t < slot_symbols; ++t)
+        d_symbol_starts[t] = d_symbol_starts[t - 1] + ones_in(layers->data[t - 1]) * grant.blocks;
+}
+
+extent user::place_of(extent symbol, extent k) const
+{
+    const unsigned mask = d_layers->data[symbol];
+    const unsigned own = 1U << k % block_subcarriers;
+    if (k < 0 || k >= d_layers->count || (mask & own) == 0)
+        return -1;
+    const extent before = k / block_subcarriers * ones_in(mask) + ones_in(mask & (own - 1));
+    return (d_symbol_starts[symbol] + before) * grant.block.layers;
+}
+
+void user::start(const std::vector<soft_bit>& earlier)
+{
+    d_decoder.start(earlier);
+    d_has_earlier = !earlier.empty();
+    d_is_decoded = d_has_extrinsic = d_was_tried = d_symbols_are_final = false;
+    d_has_hope = true;
+    d_rounds = 0;
+    d_information = d_progress = 0;
+}
+
+bool user::is_heard() const
+{
+    return std::any_of(d_layers, d_layers + grant.block.layers, std::mem_fn(&layer::is_heard));
+}
+
+void user::demap_estimates()
+{
+    for_each_layer([&](layer& one) {
+        if (!one.is_heard()) {
+            one.estimate.clear();
+            one.precision.clear();
+        }
+        unmap_data(grant, one.index, one.estimate[0].from(one.first), d_estimates.data());
+        unmap_data(grant, one.index, one.precision[0].from(one.first), d_pairs.data());
+    });
+    demap(grant.block, d_estimates.data(), d_pairs.data(), d_llrs.data());
+}
+
+void user::decode(int round)
+{
+    if (!has_hope())
+        return;
+    const float passed = d_decoder.passed_share();
+    d_is_decoded = d_decoder.decode(d_llrs.data(), int(tuning::decoder_iterations));
+    d_was_tried = true;
+    d_has_extrinsic = false;
+    d_rounds = round;
+    for_each_layer([&](layer& one) { one.is_decoded = d_is_decoded; });
+    const float information = d_is_decoded ? 1 : information_in(d_llrs.data(), bits());
+    d_progress = d_decoder.passed_share() > passed ? 1 : information - d_information;
+    d_information = std::max(d_information, information);
+}
+
+void user::set_symbols(float code_weight, float detector_weight)
+{
+    if (std::exchange(d_symbols_are_final, d_is_decoded))
+        return;
+    if (!std::exchange(d_has_extrinsic, true)) {
+        if (d_was_tried)
+            d_decoder.write_extrinsic(d_extrinsic.data());
+        else
+            std::fill(d_extrinsic.begin(), d_extrinsic.end(), 0);
+    }
+    soft_modulate(grant.block, {d_extrinsic.data(), code_weight},
+                  {d_llrs.data(), is_heard() && d_was_tried ? detector_weight : 0}, d_means.data(),
+                  d_pairs.data());
+    for_each_layer([&](layer& one) {
+        map_data(grant, one.index, d_means.data(), one.mean[0].from(one.first));
+        map_data(grant, one.index, d_pairs.data(), one.variance[0].from(one.first));
+    });
+}
+
+// No receiver gets more than log2(1 + SNR) from a symbol, nor more than its bits.
+void user::judge_hope(const noise_model& noise, extent antennas)
+{
+    if (!is_open() || d_has_earlier)
+        return;
+    float capacity = 0;
+    for_each_layer([&](const layer& one) {
+        for (extent k = one.first; k < one.first + one.count; k += block_subcarriers) {
+            const float* gains = &one.channel.gains[k];
+            const float power =
+                *std::max_element(gains, gains + block_subcarriers) * float(antennas);
+            const float snr = power / noise.floor((one.origin + k) / tile_width);
+            capacity += std::min<float>(std::log2(1 + tuning::hopeless_margin * snr),
+                                        float(grant.block.bits_per_symbol));
+        }
+    });
+    const float symbols_per_block =
+        float(grant.block.symbols) / float(grant.block.layers * grant.blocks);
+    d_has_hope = capacity * symbols_per_block > 8 * float(grant.block.payload_bytes);
+}
+
+void user::write_estimates(sample* symbols) const
+{
+    for (extent n = 0; n < grant.block.symbols; ++n)
+        symbols[n] = is_heard() ? d_estimates[n] : 0;
+}
+
+float user::gain(extent k) const
+{
+    float sum = 0;
+    for_each_layer([&](const layer& one) { sum += one.channel.gains[one.first + k]; });
+    return sum / float(grant.block.layers);
+}
+
+user_report user::report(const noise_model& noise, float loudest) const
+{
+    channel_figures total;
+    for_each_layer([&](const layer& one) {
+        const channel_figures& own = one.figures;
+        total.power += own.power;
+        total.sigmas = std::max(total.sigmas, own.sigmas);
+        total.delay += own.power * own.delay;
+        total.offset += own.power * own.offset;
+        total.doppler += own.power * own.doppler;
+        total.spans_time = total.spans_time || own.spans_time;
+    });
+    // A silent user's port still holds a trace of its partners.
+    if (!d_is_decoded &&
+        (total.sigmas < tuning::heard_sigmas || total.power < tuning::crosstalk * loudest))
+        return {block_status::silent, 0, NAN, NAN, NAN, NAN};
+    const double in_time = total.spans_time ? 1 / total.power : NAN;
+    return {d_is_decoded ? block_status::decoded : block_status::failed,
+            d_rounds,
+            total.power / float(grant.block.layers) / noise.mean_power(*d_layers),
+            total.delay / total.power,
+            total.offset * in_time,
+            total.doppler * in_time};
+}
+
+} // namespace gr::taser::nr

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "nr/receive/noise_model.h"
+#include "nr/receive/soft_bits.h"
+
+#include <utility>
+
+namespace gr::taser::nr
+{
+
+enum class block_status : std::uint8_t { decoded, failed, silent };
+
+//! Offsets are in the units of channel_figures, and NaN where they are unknown.
+struct user_report {
+    block_status status;
+    int rounds;
+    double snr;
+    double delay;
+    double offset;
+    double doppler;
+};
+
+//! One grant's transport block, between its layers' symbols and the decoder.
+class user
+{
+public:
+    //! \p layers are those of \p grant, and both must outlive this.
+    user(const allocation& grant, layer* layers);
+
+    //! \p earlier is as for block_decoder::start().
+    void start(const std::vector<soft_bit>& earlier);
+    //! Sets llrs() from the layers' estimates.
+    void demap_estimates();
+    //! Unless the user is not heard, or has no hope.
+    void decode(int round);
+    //! Sets the layers' symbols from the decoder's extrinsic LLRs and the detector's, so weighted.
+    void set_symbols(float code_weight, float detector_weight);
+    //! Gives up if the channel could not carry the block even with no other user on the air.
+    void judge_hope(const noise_model& noise, extent antennas);
+
+    bool is_heard() const;
+    bool is_decoded() const { return d_is_decoded; }
+    bool is_open() const { return is_heard() && !d_is_decoded; }
+    bool has_hope() const { return is_open() && d_has_hope; }
+    //! The information that each soft bit gained with the last attempt, or 1 if a code block
+    //! passed.
+    float take_progress() { return std::exchange(d_progress, 0); }
+
+    //! Planes of the detector's soft bits, and of the decoder's.
+    soft_bit* llrs() { return d_llrs.data(); }
+    const soft_bit* priors() const { return d_extrinsic.data(); }
+    //! The place in a plane of a layer's first symbol at subcarrier \p k of the user's, or -1.
+    extent place_of(extent symbol, extent k) const;
+
+    //! \p loudest is the power of the strongest layer on the air.
+    user_report report(const noise_model& noise, float loudest) const;
+    const std::vector<std::uint8_t>& payload() const { return d_decoder.payload(); }
+    std::vector<soft_bit> soft_buffer() const { return d_decoder.soft_buffer(d_llrs.data()); }
+    //! The unbiased estimates of the block's symbols.
+    void write_estimates(sample* symbols) const;
+    //! The channel's power on subcarrier \p k of the user's, for one layer and antenna.
+    float gain(extent k) const;
+
+    const allocation& grant;
+
+private:
+    template <class Visit>
+    void for_each_layer(Visit visit) const
+    {
+        std::for_each(d_layers, d_layers + grant.block.layers, visit);
+    }
+    extent bits() const { return extent{grant.block.symbols} * grant.block.bits_per_symbol; }
+
+    layer* d_layers;
+    per_symbol<extent> d_symbol_starts{}; //!< The resource elements with data before each.
+    block_decoder d_decoder;
+    std::vector<soft_bit> d_llrs, d_extrinsic;
+    aligned_vector<sample> d_estimates, d_means, d_pairs;
+    bool d_is_decoded = false;
+    bool d_has_hope = true;
+    bool d_has_earlier = false;
+    bool d_has_extrinsic = false; //!< d_extrinsic is the last attempt's.
+    bool d_was_tried = false;
+    bool d_symbols_are_final = false;
+    int d_rounds = 0;
+    float d_information = 0;
+    float d_progress = 0;
+};
+
+} // namespace gr::taser::nr
