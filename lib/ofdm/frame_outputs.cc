@@ -12,6 +12,8 @@ namespace
 
 //! The EVM of every symbol would cost half as much as a clean frame's detection.
 constexpr extent carriers_per_measurement = 5;
+//! As the detectors' LLRs.
+constexpr float largest_llr = 80;
 
 //! Calls visit(symbol, carrier) for items in the outputs' order.
 template <class Visit>
@@ -117,7 +119,9 @@ void frame_receiver::write_equalized(extent first, extent count, sample* out) co
 void frame_receiver::write_llrs(extent first, extent count, float* out) const
 {
     const extent each = d_format.users * d_format.bits();
-    std::copy_n(&d_decisions.llrs[first * each], count * each, out);
+    const float* llrs = &d_decisions.llrs[first * each];
+    std::transform(llrs, llrs + count * each, out,
+                   [](float llr) { return std::clamp(llr, -largest_llr, largest_llr); });
     const extent received =
         std::clamp<extent>(d_state.symbols * d_format.data_carriers() - first, 0, count);
     std::fill(out + received * each, out + count * each, 0.0F);

@@ -113,6 +113,16 @@ def test_software_stands_in_for_a_dead_core_if_allowed():
     assert result.block.using_fallback()
 
 
+def test_the_cores_count_of_giving_up_is_the_receivers():
+    frame = FrameFormat(4, symbols=2)
+    samples = capture(frame, 8, 3, 55, loud_db=-44)[1]
+    with socket.socket(type=socket.SOCK_DGRAM) as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        device = f"udp://127.0.0.1:{deaf.getsockname()[1]}"
+        block = receive(frame, samples, device=device, fallback=True, solver="fixed-lowrank").block
+    assert block.gave_up() == block._detector.given_up() > 0
+
+
 @pytest.mark.parametrize(
     ("frame", "air"),
     [

@@ -82,6 +82,13 @@ def test_llrs_are_calibrated(detector):
     assert np.mean(1 / (1 + np.exp(abs(llrs)))) == pytest.approx(wrong, rel=0.15)
 
 
+@pytest.mark.parametrize("detector", ["search", "linear"])
+def test_llrs_lie_within_80(detector):
+    frame = FrameFormat(2, ["bpsk", "64qam"], 4, code="1/2")
+    sent = ofdm_air.capture(frame, 8, 1, snr_db=40)
+    assert abs(ofdm.receive(sent.samples, frame, soft=True, detector=detector).llrs).max() == 80
+
+
 @pytest.mark.parametrize(("antennas", "snr_db"), [(16, -10), (64, -14)])
 def test_frames_are_found_far_below_the_noise(antennas, snr_db):
     frame = FrameFormat(4, symbols=10, idle=500)

@@ -188,7 +188,8 @@ bool payload_codec::decode(const float* llrs, std::size_t stride, std::uint8_t* 
 
     // The decoder takes 8 bits. Scale to the mean, without letting the sure bits set it.
     constexpr float sure = 20;
-    constexpr float mean_level = 48;
+    constexpr float mean_level = 42;
+    constexpr float limit = convolutional_code::certain;
     const auto llr_at = [&](const place& at) {
         const float llr = llrs[at.point * stride + at.bit];
         return std::isnan(llr) ? 0.0F : llr;
@@ -200,8 +201,8 @@ bool payload_codec::decode(const float* llrs, std::size_t stride, std::uint8_t* 
                                           std::max(total, 1e-20));
     std::fill(d_coded.begin(), d_coded.end(), convolutional_code::erased);
     for (const place& at : d_places)
-        d_coded[at.coded_bit] =
-            static_cast<std::uint8_t>(std::min(std::max(128 + scale * llr_at(at), 0.0F), 255.0F));
+        d_coded[at.coded_bit] = static_cast<std::uint8_t>(
+            convolutional_code::erased + std::min(std::max(scale * llr_at(at), -limit), limit));
     return finish(payload);
 }
 

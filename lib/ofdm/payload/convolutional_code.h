@@ -13,8 +13,14 @@ class convolutional_code
 {
 public:
     static constexpr std::size_t tail_bits = 6;
-    //! A soft bit runs from 0, a sure 0, to 255, a sure 1.
+    //! A soft bit runs from erased - certain, a sure 0, to erased + certain, a sure 1.
     static constexpr std::uint8_t erased = 128;
+    /*!
+     * From VOLK 3.1.1 on, the plain kernel's 8-bit path metrics wrap. A state is at most 8 coded
+     * bits from the best path, each of which costs certain / 4, and a branch adds 32 and one more
+     * such cost. That leaves room for the rounding of every branch on the way.
+     */
+    static constexpr std::uint8_t certain = 92;
 
     explicit convolutional_code(std::size_t bytes);
 

@@ -165,7 +165,8 @@ class receiver(gr.hier_block2):
 
     def gave_up(self) -> int:
         """Vectors on which the search ran out of width, so that its answer may not be ML."""
-        return self._front._gave_up()
+        elsewhere = self._detector and not self._settings["jed"]
+        return self._front._gave_up() + (int(self._detector.given_up()) if elsewhere else 0)
 
     def error(self) -> str:
         """Why the receiver ended the flowgraph; empty if it did not."""
