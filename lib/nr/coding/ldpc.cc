@@ -136,6 +136,105 @@ HWY_INLINE magnitudes box_plus(magnitudes a, magnitudes b)
            hn::TableLookupBytes(table, hn::Min(mean - least, end));
 }
 
+HWY_INLINE llrs limited(magnitudes value)
+{
+    return hn::BitCast(di, hn::Min(value, hn::Set(du, most_message)));
+}
+
+HWY_INLINE llrs times_sign(llrs value, llrs sign)
+{
+    return hn::IfThenElse(sign < hn::Zero(di), hn::Zero(di) - value, value);
+}
+
+//! A vector of a row's checks. In the \p first iteration they have no messages to remember.
+template <bool first>
+struct checks {
+    const view* from;
+    std::int8_t* const* to;
+    std::int8_t* messages;
+    llrs* posteriors;
+    int at;
+    int lifting;
+    llrs signs;
+
+    HWY_INLINE llrs last_message(std::ptrdiff_t edge) const
+    {
+        return first ? hn::Zero(di) : hn::Load(di, messages + edge * lanes);
+    }
+    HWY_INLINE llrs q(int edge) const
+    {
+        return first ? posteriors[edge] : hn::SaturatedSub(posteriors[edge], last_message(edge));
+    }
+    HWY_INLINE magnitudes gather(int edge)
+    {
+        posteriors[edge] = rotated_columns::load(from[edge], at, lifting);
+        signs = hn::Xor(signs, q(edge));
+        return magnitude_of(q(edge));
+    }
+    HWY_INLINE void send(std::ptrdiff_t edge, llrs message)
+    {
+        const llrs posterior = posteriors[edge];
+        const llrs last = last_message(edge);
+        const llrs updated = hn::SaturatedAdd(posterior, message - last);
+        hn::Store(updated - (posterior - last), di, messages + edge * lanes);
+        rotated_columns::store(updated, to[edge], at, lifting);
+    }
+    HWY_INLINE void send_signed(int edge, magnitudes value)
+    {
+        send(edge, times_sign(limited(value), hn::Xor(signs, q(edge))));
+    }
+
+    // Both updates return the checks' agreement.
+
+    HWY_INLINE llrs update_each(int degree)
+    {
+        magnitudes before[most_exact_degree];
+        magnitudes forward = gather(0);
+        for (int edge = 1; edge < degree - 1; ++edge) {
+            before[edge] = forward;
+            forward = box_plus(forward, gather(edge));
+        }
+        magnitudes backward = gather(degree - 1);
+        const llrs agreement = times_sign(limited(box_plus(forward, backward)), signs);
+        send_signed(degree - 1, forward);
+        for (int edge = degree - 2; edge > 0; --edge) {
+            const magnitudes own = magnitude_of(q(edge));
+            send_signed(edge, box_plus(before[edge], backward));
+            backward = box_plus(backward, own);
+        }
+        send_signed(0, backward);
+        return agreement;
+    }
+
+    HWY_INLINE llrs update_by_least(int degree)
+    {
+        magnitudes least = gather(0);
+        const auto larger = [&](int edge) HWY_ATTR {
+            const magnitudes next = gather(edge);
+            const magnitudes result = hn::Max(least, next);
+            least = hn::Min(least, next);
+            return result;
+        };
+        // Pairs halve the chain of operations that wait for each other.
+        magnitudes others = larger(1);
+        for (int edge = 2; edge + 1 < degree; edge += 2) {
+            const magnitudes next = larger(edge);
+            others = box_plus(others, box_plus(next, larger(edge + 1)));
+        }
+        if (degree % 2 != 0)
+            others = box_plus(others, larger(degree - 1));
+
+        const llrs to_least = times_sign(limited(others), signs);
+        const llrs to_rest = times_sign(limited(box_plus(others, least)), signs);
+        for (int edge = 0; edge < degree; ++edge) {
+            const llrs own = q(edge);
+            const auto is_least = hn::Abs(own) == hn::BitCast(di, least);
+            send(edge, times_sign(hn::IfThenElse(is_least, to_least, to_rest), own));
+        }
+        return to_rest;
+    }
+};
+
 class vector_decoder
 {
 public:
@@ -235,63 +334,16 @@ private:
             to[edge] = d_columns.rewrite(edges[edge].column, edges[edge].shift);
         }
 
-        const llrs zero = hn::Zero(di);
-        const magnitudes limit = hn::Set(du, most_message);
+        llrs posteriors[most_degree];
         auto agreement = hn::Zero(sums);
         for (int at = d_columns.last(); at >= 0; at -= lanes) {
-            auto* const remembered = reinterpret_cast<std::int8_t(*)[lanes]>(messages);
+            checks<first> some{from, to, messages, posteriors, at, lifting, hn::Zero(di)};
             messages += std::ptrdiff_t{degree} * lanes;
-            const auto last_message = [&](int edge) HWY_ATTR {
-                return first ? zero : hn::Load(di, remembered[edge]);
-            };
-            const auto without = [](llrs posterior, llrs message) HWY_ATTR {
-                return first ? posterior : hn::SaturatedSub(posterior, message);
-            };
-
-            llrs posteriors[most_degree];
-            llrs signs = zero;
-            const auto gather = [&](int edge) HWY_ATTR {
-                posteriors[edge] = rotated_columns::load(from[edge], at, lifting);
-                const llrs q = without(posteriors[edge], last_message(edge));
-                signs = hn::Xor(signs, q);
-                return magnitude_of(q);
-            };
-            magnitudes least = gather(0);
-            const auto larger = [&](int edge) HWY_ATTR {
-                const magnitudes next = gather(edge);
-                const magnitudes result = hn::Max(least, next);
-                least = hn::Min(least, next);
-                return result;
-            };
-            // Pairs halve the chain of operations that wait for each other.
-            magnitudes others = larger(1);
-            for (int edge = 2; edge + 1 < degree; edge += 2) {
-                const magnitudes next = larger(edge);
-                others = box_plus(others, box_plus(next, larger(edge + 1)));
-            }
-            if (degree % 2 != 0)
-                others = box_plus(others, larger(degree - 1));
-
-            const auto with_sign = [&](magnitudes value) HWY_ATTR {
-                const llrs limited = hn::BitCast(di, hn::Min(value, limit));
-                return hn::IfThenElse(signs < zero, zero - limited, limited);
-            };
-            const llrs to_least = with_sign(others);
-            const llrs to_rest = with_sign(box_plus(others, least));
+            const llrs own = degree <= most_exact_degree ? some.update_each(degree)
+                                                         : some.update_by_least(degree);
+            const magnitudes raised = hn::BitCast(du, own) + hn::Set(du, most_message);
             const auto real = hn::FirstN(du, std::min(lanes, lifting - at));
-            agreement += hn::SumsOf8(hn::IfThenElseZero(real, hn::BitCast(du, to_rest) + limit));
-
-            for (int edge = 0; edge < degree; ++edge) {
-                const llrs posterior = posteriors[edge];
-                const llrs last = last_message(edge);
-                const llrs q = without(posterior, last);
-                const llrs product =
-                    hn::IfThenElse(hn::Abs(q) == hn::BitCast(di, least), to_least, to_rest);
-                const llrs message = hn::IfThenElse(q < zero, zero - product, product);
-                const llrs updated = hn::SaturatedAdd(posterior, message - last);
-                hn::Store(updated - (posterior - last), di, remembered[edge]);
-                rotated_columns::store(updated, to[edge], at, lifting);
-            }
+            agreement += hn::SumsOf8(hn::IfThenElseZero(real, raised));
         }
         return agreement;
     }
@@ -309,7 +361,7 @@ ldpc_outcome decode_word(const ldpc_code& code, int columns, std::int8_t* word, 
                          const message_check& accept)
 {
     vector_decoder decoder(code, columns, word);
-    return run_iterations(decoder, most_iterations, accept);
+    return run_iterations(decoder, code.lifting, most_iterations, accept);
 }
 
 // H c = 0. In the sum of the core's rows, only one shift of the first parity column is left. After

@@ -20,6 +20,47 @@ int box_plus(int a, int b)
     return std::min(a, b) - f(std::abs(a - b)) + f(a + b);
 }
 
+using magnitudes = std::array<int, most_degree>;
+
+// The next two replace each |q| with its message, and return the box-plus of all. Rounding depends
+// on the order, which is the vector decoder's.
+
+int combine_each(magnitudes& values, int degree)
+{
+    magnitudes up_to = values;
+    magnitudes down_to = values;
+    for (int edge = 1; edge < degree; ++edge)
+        up_to[edge] = box_plus(up_to[edge - 1], values[edge]);
+    for (int edge = degree - 2; edge > 0; --edge)
+        down_to[edge] = box_plus(down_to[edge + 1], values[edge]);
+    values[0] = down_to[1];
+    for (int edge = 1; edge < degree - 1; ++edge)
+        values[edge] = box_plus(up_to[edge - 1], down_to[edge + 1]);
+    values[degree - 1] = up_to[degree - 2];
+    return up_to[degree - 1];
+}
+
+int combine_by_least(magnitudes& values, int degree)
+{
+    int least = values[0];
+    const auto larger = [&](int magnitude) {
+        if (magnitude < least)
+            std::swap(magnitude, least);
+        return magnitude;
+    };
+    int others = larger(values[1]);
+    for (int edge = 2; edge < degree; edge += 2) {
+        int next = larger(values[edge]);
+        if (edge + 1 < degree)
+            next = box_plus(next, larger(values[edge + 1]));
+        others = box_plus(others, next);
+    }
+    const int all = box_plus(others, least);
+    for (int& value : values)
+        value = value == least ? others : all;
+    return all;
+}
+
 class plain_decoder
 {
 public:
@@ -92,25 +133,13 @@ private:
             odd ^= q[edge] < 0;
         }
 
-        // Rounding depends on the order, which goes in pairs as in the vector decoder.
-        int least = std::abs(q[0]);
-        const auto larger = [&](int magnitude) {
-            if (magnitude < least)
-                std::swap(magnitude, least);
-            return magnitude;
-        };
-        int others = larger(std::abs(q[1]));
-        for (int edge = 2; edge < degree; edge += 2) {
-            int next = larger(std::abs(q[edge]));
-            if (edge + 1 < degree)
-                next = box_plus(next, larger(std::abs(q[edge + 1])));
-            others = box_plus(others, next);
-        }
-        const int all = std::min(box_plus(others, least), most_message);
-        others = std::min(others, most_message);
-
+        magnitudes values{};
+        std::transform(q.begin(), q.end(), values.begin(), [](int x) { return std::abs(x); });
+        const int all = std::min(degree <= most_exact_degree ? combine_each(values, degree)
+                                                             : combine_by_least(values, degree),
+                                 most_message);
         for (int edge = 0; edge < degree; ++edge) {
-            const int magnitude = std::abs(q[edge]) == least ? others : all;
+            const int magnitude = std::min(values[edge], most_message);
             const int message = odd != (q[edge] < 0) ? -magnitude : magnitude;
             std::int8_t& belief = posterior(row, check, edge);
             const int updated = saturated(belief + message - messages[edge]);
@@ -132,7 +161,7 @@ ldpc_outcome ldpc_decode_plain(const ldpc_code& code, int columns, std::int8_t* 
                                int most_iterations, const message_check& accept)
 {
     plain_decoder decoder(code, columns, word);
-    return run_iterations(decoder, most_iterations, accept);
+    return run_iterations(decoder, code.lifting, most_iterations, accept);
 }
 
 } // namespace gr::taser::nr
