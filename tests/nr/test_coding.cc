@@ -131,7 +131,8 @@ TEST(ldpc, the_vector_decoder_matches_the_plain_one)
             for (soft_bit& x : received)
                 x = static_cast<soft_bit>(std::clamp((x | 1) * llr(random), -128.0, 127.0));
             std::fill_n(received.begin(), punctured_columns * code.lifting, 0);
-            std::fill_n(&received[std::size_t(code.core_columns()) * code.lifting], code.lifting, 0);
+            std::fill_n(&received[std::size_t(code.core_columns()) * code.lifting], code.lifting,
+                        0);
 
             const auto accept = [] { return true; };
             soft_bits expected = received;

@@ -20,23 +20,23 @@
 namespace gr::taser::nr
 {
 
-//! f(x) at x / 2, rounded up.
+//! Entry n is f(2 n - 1) and f(2 n), rounded.
 static_assert(soft_bits_per_nat == 8);
-alignas(16) constexpr std::uint8_t box_plus_correction[16] = {6, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1, 1};
+alignas(16) constexpr std::uint8_t box_plus_correction[16] = {5, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1, 1};
 
-//! Up to this degree the approximation would lose about 0.1 dB. Above, it saves a third of the time.
+//! Up to this degree the approximation would lose about 0.1 dB. Above, it saves a third of the
+//! time.
 constexpr int most_exact_degree = 10;
 //! The change from one message to the next fits in a byte.
 constexpr int most_message = 63;
-//! Two checks can overrule the channel, however sure it is.
-constexpr int most_channel_llr = 90;
 
 /*!
  * The decoder's loop. \p decoder has iterate(first), which returns the checks' agreement: the sum
  * of their box-plus of all, negative where the signs disagree.
  */
 template <class Decoder>
-ldpc_outcome run_iterations(Decoder& decoder, int lifting, int most_iterations, const message_check& accept)
+ldpc_outcome run_iterations(Decoder& decoder, int lifting, int most_iterations,
+                            const message_check& accept)
 {
     // An iteration stalls if the agreement grows by less than one part in this many.
     constexpr int least_growth = 64;

@@ -2,7 +2,6 @@
 #include "nr/coding/transport_block.h"
 
 #include "nr/coding/bit_runs.h"
-#include "nr/coding/ldpc_rules.h"
 
 #include <stdexcept>
 
@@ -10,6 +9,17 @@ namespace gr::taser::nr
 {
 namespace
 {
+
+//! The most that the decoder believes of the channel, in the core's columns and in the later ones.
+struct llr_limits {
+    int core;
+    int extension;
+};
+//! One check can overrule a core bit. An extension bit has no other check to correct it, so if it
+//! is wrong it misleads for good. Neither limit costs more than 0.02 dB.
+constexpr llr_limits usual_limits{60, 36};
+//! For LLRs that are much surer than they should be: what a bit is worth if one in 20 is wrong.
+constexpr llr_limits wary_limits{24, 24};
 
 //! One code block. All the encoders and decoders of a thread share it.
 struct code_block {
@@ -28,6 +38,25 @@ void fill_fillers(const ldpc_code& code, std::int8_t value, std::int8_t* word)
 {
     std::fill_n(word + code.message_bits, code.message_columns * code.lifting - code.message_bits,
                 value);
+}
+
+//! Visits (first bit, count, limit).
+template <class Visit>
+void for_limits(const ldpc_code& code, int columns, llr_limits limits, Visit visit)
+{
+    const int core_bits = code.core_columns() * code.lifting;
+    visit(0, core_bits, limits.core);
+    visit(core_bits, columns * code.lifting - core_bits, limits.extension);
+}
+
+//! A word with more sure bits than its message has would hardly have failed if they were all right.
+bool is_overconfident(const ldpc_code& code, int columns, const llr_sum* sums)
+{
+    const int bits = columns * code.lifting;
+    std::uint16_t sure = 0;
+    for (int n = 0; n < bits; ++n)
+        sure += sums[n] >= usual_limits.core || sums[n] <= -usual_limits.core ? 1 : 0;
+    return sure > code.message_bits;
 }
 
 void encode_code_block(const block_layout& layout, int block, const std::uint8_t* checked,
@@ -104,18 +133,27 @@ bool block_decoder::decode_code_block(int block, const soft_bit* planes, int mos
     const block_layout& layout = *d_layout;
     code_block& work = thread_code_block();
     const int columns = combine(block, planes);
-    const int bits = columns * layout.code.lifting;
-    limit_sums(work.sums, bits, most_channel_llr, work.word);
-    fill_fillers(layout.code, most_soft_bit, work.word);
-
     const auto crc_holds = [&] {
         const int bytes = layout.code.message_bits / 8;
         pack_signs(work.word, bytes, work.message);
         return (layout.code_blocks > 1 ? crc24b() : layout.block_crc).holds(work.message, bytes);
     };
-    const ldpc_outcome outcome =
-        ldpc_decode(layout.code, columns, work.word, most_iterations, crc_holds);
-    d_iterations += outcome.iterations;
+    llr_limits limits = usual_limits;
+    const auto attempt = [&] {
+        for_limits(layout.code, columns, limits, [&](int first, int count, int limit) {
+            limit_sums(work.sums + first, count, limit, work.word + first);
+        });
+        fill_fillers(layout.code, most_soft_bit, work.word);
+        const auto outcome =
+            ldpc_decode(layout.code, columns, work.word, most_iterations, crc_holds);
+        d_iterations += outcome.iterations;
+        return outcome;
+    };
+    ldpc_outcome outcome = attempt();
+    if (!outcome.passed && is_overconfident(layout.code, columns, work.sums)) {
+        limits = wary_limits;
+        outcome = attempt();
+    }
     d_unmet_share += outcome.unmet_share / float(layout.code_blocks);
     d_has_extrinsic[block] = !outcome.passed;
 
@@ -123,7 +161,9 @@ bool block_decoder::decode_code_block(int block, const soft_bit* planes, int mos
         const std::size_t bytes = layout.segment_bytes();
         std::copy_n(work.message, bytes, &d_checked[block * bytes]);
     } else {
-        add_decoder_gain(work.word, bits, most_channel_llr, work.sums);
+        for_limits(layout.code, columns, limits, [&](int first, int count, int limit) {
+            add_decoder_gain(work.word + first, count, limit, work.sums + first);
+        });
         layout.for_runs(block, [&](const bit_run& run) {
             send_extrinsic(run, work.sums, planes, d_extrinsic.data());
         });
