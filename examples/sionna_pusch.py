@@ -60,7 +60,7 @@ def draw_channels(grid: phy.ofdm.ResourceGrid, slots: int) -> torch.Tensor:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     snr_help = "dB, of one user at one antenna"
-    parser.add_argument("--snr", type=float, nargs="+", default=[1, 2, 3, 4, 5], help=snr_help)
+    parser.add_argument("--snr", type=float, nargs="+", default=[4, 5, 6], help=snr_help)
     parser.add_argument("--slots", type=int, default=24, help="at each SNR, with a block a user")
     parser.add_argument("--plot", default="sionna_pusch.png")
     args = parser.parse_args()

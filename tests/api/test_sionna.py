@@ -87,7 +87,8 @@ def pusch(users, layers, table, mcs, precision):
 
 @pytest.mark.parametrize("precision", REAL)
 @pytest.mark.parametrize(
-    ("bits", "table", "mcs", "snr_db"), [(2, 1, 7, 5), (4, 1, 14, 12), (6, 1, 24, 20), (8, 2, 24, 27)]
+    ("bits", "table", "mcs", "snr_db"),
+    [(2, 1, 7, 5), (4, 1, 14, 12), (6, 1, 24, 20), (8, 2, 24, 27)],
 )
 def test_puschreceiver_decodes_with_an_estimated_channel(bits, table, mcs, snr_db, precision):
     transmitter, noise = pusch(2, 2, table, mcs, precision), 10 ** (-snr_db / 10)

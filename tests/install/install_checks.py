@@ -3,6 +3,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -24,6 +25,19 @@ def run(*command, cwd, status=0, **variables):
     )
     assert done.returncode == status, done.stdout[-4000:] + done.stderr[-4000:]
     return done.stderr if status else done.stdout
+
+
+def copy_source(copy):
+    """Makes a repository of the working tree as it is, committed or not."""
+    listed = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    for name in listed.split("\0"):
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    run("git", "init", cwd=copy)
+    run("git", "add", ".", cwd=copy)
+    run("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-m", "Copy", cwd=copy)
+    return copy
 
 
 def check_first_import(*python, prefix, cwd):

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 import install_checks as checks
+from gnuradio import gr
+from gnuradio.taser._cli import uplink
 from install_checks import ROOT, run
 
 PREFIX = Path(sys.prefix)
@@ -39,6 +41,13 @@ def test_the_wheel_has_an_entry_point_for_every_app():
         for name in checks.PROGRAMS
     }
     assert dict(declared) == launched
+
+
+def test_the_app_runs_where_gnu_radios_log_level_cannot_be_set(monkeypatch):
+    monkeypatch.delattr(gr.logging, "set_default_level", raising=False)  # As before 3.10.5.
+    monkeypatch.setattr(os, "environ", {})
+    assert uplink.main("--vectors 4 --device sim --fallback".split()) == 0
+    assert os.environ["GR_CONF_LOG_LOG_LEVEL"] == "err"
 
 
 def advice(prefix, cwd, **variables):

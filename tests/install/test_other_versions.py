@@ -1,13 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Configuring on systems whose Eigen, Highway or Verilator is not the tested one."""
+"""Configuring on systems that lack GNU Radio, or whose other libraries are not the tested ones."""
 
 import os
+import sys
 
 import pytest
 from install_checks import ROOT, check_find_package, run
 
 KERNEL_ONLY = "-DTASER_KERNEL_ONLY=ON"
 NO_HIGHWAY = "-DCMAKE_DISABLE_FIND_PACKAGE_hwy=ON"
+NO_GNU_RADIO = "-DCMAKE_DISABLE_FIND_PACKAGE_Gnuradio=ON"
 
 
 def configure(folder, *options, status=0):
@@ -60,6 +62,20 @@ def test_a_missing_highway_comes_from_a_source_folder(tmp_path):
     (source / "CMakeLists.txt").write_text("add_library(hwy STATIC targets.cc)\n")
     configure(tmp_path, KERNEL_ONLY, NO_HIGHWAY, f"-DFETCHCONTENT_SOURCE_DIR_HIGHWAY={source}")
     assert f"-isystem {source}" in (tmp_path / "build/compile_commands.json").read_text()
+
+
+def test_cmake_fails_rather_than_leave_the_blocks_out(tmp_path):
+    assert "gnuradio-dev" in configure(tmp_path, NO_GNU_RADIO, status=1)
+
+
+def test_the_wheel_without_gnu_radio_has_both_extensions_and_none_of_its_code(tmp_path):
+    function = "function(pybind11_add_module name _ file)\nadd_library(${name} MODULE ${file})\n"
+    pybind11 = package(tmp_path, "pybind11", "3.0.0", f"{function}endfunction()\n")
+    as_pip_does = ("-DSKBUILD=2", f"-DPython_EXECUTABLE={sys.executable}", pybind11)
+    configure(tmp_path, NO_GNU_RADIO, *as_pip_does)
+    rules = (tmp_path / "build/build.ninja").read_text()
+    assert "bindings/kernel.cc" in rules and "bindings/nr.cc" in rules
+    assert not [word for word in ("/blocks", "gnuradio-runtime", "volk", "fftw") if word in rules]
 
 
 @pytest.mark.slow

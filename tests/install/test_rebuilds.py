@@ -6,7 +6,7 @@ import sys
 
 import install_checks as checks
 import pytest
-from install_checks import ROOT, run
+from install_checks import run
 
 pytestmark = pytest.mark.slow
 
@@ -15,13 +15,7 @@ BASE_PYTHON = sys._base_executable
 
 @pytest.fixture
 def source(tmp_path):
-    copy = tmp_path / "source"
-    listed = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
-    for name in listed.split("\0"):
-        if (ROOT / name).is_file():
-            (copy / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, copy / name)
-    return copy
+    return checks.copy_source(tmp_path / "source")
 
 
 @pytest.fixture
@@ -70,9 +64,6 @@ def test_a_wheel_installs_and_uninstalls(source, venv, tmp_path):
 
 
 def test_pip_installs_a_git_url(source, venv, tmp_path):
-    run("git", "init", cwd=source)
-    run("git", "add", ".", cwd=source)
-    run("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-m", "Copy", cwd=source)
     run(venv / "bin/python", "-m", "pip", "install", f"git+{source.as_uri()}", cwd=tmp_path)
     shutil.rmtree(source)
     check_install(venv, tmp_path, venv / "bin/python")
