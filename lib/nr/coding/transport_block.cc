@@ -16,7 +16,7 @@ struct llr_limits {
     int extension;
 };
 //! One check can overrule a core bit. An extension bit has no other check to correct it, so if it
-//! is wrong it misleads for good. Neither limit costs more than 0.02 dB.
+//! is wrong it misleads for good. The two limits cost about 0.02 dB.
 constexpr llr_limits usual_limits{60, 36};
 //! For LLRs that are much surer than they should be: what a bit is worth if one in 20 is wrong.
 constexpr llr_limits wary_limits{24, 24};

@@ -61,7 +61,9 @@ public:
 
     /*!
      * Decodes the code blocks that have not passed yet, from \p planes in place of those of the
-     * last attempt. Returns whether the transport block's CRC holds.
+     * last attempt. Returns whether the transport block's CRC holds. A code block that fails with
+     * soft bits much surer than they should be gets \p most_iterations once more, trusting them
+     * less.
      */
     bool decode(const soft_bit* planes, int most_iterations);
 
