@@ -74,11 +74,6 @@ void encode_code_block(const block_layout& layout, int block, const std::uint8_t
                     [&](const bit_run& run) { send_bits(run, work.word, zero, one, planes); });
 }
 
-std::size_t soft_buffer_size(const block_layout& layout)
-{
-    return std::size_t(layout.code_blocks) * layout.word_bits();
-}
-
 } // namespace
 
 block_encoder::block_encoder(const block_format& format)
@@ -104,9 +99,14 @@ block_decoder::block_decoder(const block_format& format)
     start();
 }
 
+std::size_t block_decoder::soft_buffer_size() const
+{
+    return std::size_t(d_layout->code_blocks) * d_layout->word_bits();
+}
+
 void block_decoder::start(const std::vector<soft_bit>& earlier)
 {
-    if (!earlier.empty() && earlier.size() != soft_buffer_size(*d_layout))
+    if (!earlier.empty() && earlier.size() != soft_buffer_size())
         throw std::invalid_argument("the earlier transmission had another transport block size");
     d_earlier = earlier;
     d_passed.assign(d_layout->code_blocks, false);
@@ -215,7 +215,7 @@ void block_decoder::write_extrinsic(soft_bit* planes)
 std::vector<soft_bit> block_decoder::soft_buffer(const soft_bit* planes) const
 {
     const block_layout& layout = *d_layout;
-    std::vector<soft_bit> buffer(soft_buffer_size(layout));
+    std::vector<soft_bit> buffer(soft_buffer_size());
     for (int block = 0; block < layout.code_blocks; ++block) {
         const int bits = combine(block, planes) * layout.code.lifting;
         limit_sums(thread_code_block().sums, bits, most_soft_bit,

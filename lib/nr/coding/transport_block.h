@@ -84,6 +84,7 @@ public:
 
     //! All transmissions so far, combined, with \p planes for this one.
     std::vector<soft_bit> soft_buffer(const soft_bit* planes) const;
+    std::size_t soft_buffer_size() const;
 
 private:
     int combine(int block, const soft_bit* planes) const;

@@ -26,7 +26,7 @@ channel_estimator::channel_estimator(extent antennas, extent tiles)
 float channel_estimator::sweep(received_grid& grid, const noise_model& noise,
                                std::vector<layer>& layers, training source, bool noise_is_known)
 {
-    d_sampler.weigh_elements(grid, noise, layers);
+    d_sampler.weigh_elements(grid, noise, layers, source);
     float total = 0;
     for (layer& one : layers) {
         // The data of a layer that was never detected can teach nothing.
@@ -34,13 +34,22 @@ float channel_estimator::sweep(received_grid& grid, const noise_model& noise,
         channel_samples& samples = d_sampler.run(grid, noise, one, own);
         grid.add(one, 1);
         if (own == training::dmrs)
-            remove_delay(samples, one);
+            remove_delay(samples, noise_is_known, one);
         analyse(samples);
         const float shown = find_noise(samples, noise_is_known);
         const double offset = find_offset(samples);
         const time_basis time(samples.groups, samples.weights);
         combine(samples, time, offset);
         one.figures.offset += offset;
+        const double per_cell = double(samples.bands.size() * d_size) / double(samples.cell_count);
+        double weight = 0;
+        for (const symbol_group& group : samples.groups)
+            weight += group.weight / double(samples.groups.size());
+        if (own == training::dmrs)
+            one.channel.aliased =
+                tuning::alias_share * std::max(0.0F, tail_of(d_total) - shown) * per_cell / weight;
+        else
+            one.channel.aliased *= one.is_decoded ? float(samples.dmrs_share) : tuning::alias_decay;
         shrink(samples, time, shown, one);
         synthesise(samples, one);
         grid.add(one, -1);
@@ -50,7 +59,7 @@ float channel_estimator::sweep(received_grid& grid, const noise_model& noise,
 }
 
 // The phase from cell to cell gives the mean delay. In strong noise, longer lags refine it.
-void channel_estimator::remove_delay(channel_samples& samples, layer& one)
+void channel_estimator::remove_delay(channel_samples& samples, bool noise_is_known, layer& one)
 {
     const dmrs_comb comb = samples.comb;
     const extent groups = length_of(samples.groups);
@@ -82,6 +91,15 @@ void channel_estimator::remove_delay(channel_samples& samples, layer& one)
         const double expected = lag == 1 ? tuning::expected_delay - one.figures.delay : delay;
         delay = expected + std::arg(found * phasor(-expected * span / radians)) / span;
         deviation = own;
+        // The basis reaches only so far before its centre, and a long channel must fit in.
+        const double coherence = std::abs(found) / (power - 1);
+        if (lag == 1 && noise_is_known && power > 4 && coherence < 1) {
+            const double early = tuning::early_spreads * std::sqrt(-2 * std::log(coherence)) / span;
+            if (early > -tuning::earliest_path / 2) {
+                delay -= early + tuning::earliest_path / 2;
+                break;
+            }
+        }
     }
     // A pair of subcarriers loses by the turn between them.
     const auto gain = float(1 / std::cos(M_PI * comb.gap * delay));
@@ -189,7 +207,7 @@ void channel_estimator::shrink(const channel_samples& samples, const time_basis&
     figures.spans_time = time.size > 1;
     figures.doppler = 0;
     channel.term_count = 0;
-    channel.error.fill(0);
+    channel.error.fill(channel.aliased);
 
     const double unit = time.values[0][0];
     const double per_cell = double(samples.bands.size()) / double(samples.cell_count);

@@ -29,7 +29,7 @@ public:
                 training source, bool noise_is_known);
 
 private:
-    void remove_delay(channel_samples& samples, layer& one);
+    void remove_delay(channel_samples& samples, bool noise_is_known, layer& one);
     void analyse(const channel_samples& samples);
     void measure(const_rows coefficients, powers& out);
     float find_noise(const channel_samples& samples, bool is_known);

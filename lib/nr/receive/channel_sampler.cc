@@ -27,7 +27,7 @@ channel_sampler::channel_sampler(extent antennas, extent tiles)
 }
 
 void channel_sampler::weigh_elements(const received_grid& grid, const noise_model& noise,
-                                     const std::vector<layer>& layers)
+                                     const std::vector<layer>& layers, training source)
 {
     for (extent t = 0; t < slot_symbols; ++t) {
         if (!grid.cancelled()[t])
@@ -35,11 +35,15 @@ void channel_sampler::weigh_elements(const received_grid& grid, const noise_mode
         sample* row = d_weights.row(t);
         for (extent tile = 0; tile < grid.tiles(); ++tile)
             std::fill_n(row + tile * tile_width, tile_width,
-                        pair(noise.level(tile) * noise.excess(tile, t)));
+                        pair((source == training::dmrs ? noise.level(tile) : noise.power(tile)) *
+                             noise.excess(tile, t)));
         for (const layer& one : layers)
             if (one.is_heard() && !one.is_decoded && one.data[t] != 0)
                 for (extent k = 0; k < one.width; ++k)
                     row[one.origin + k] += one.channel.gains[k] * one.variance.row(t)[k];
+        for (const layer& one : layers)
+            if (one.is_heard() && source == training::all_symbols)
+                shift(row + one.origin + one.first, pair(one.channel.aliased), one.count);
         for (extent k = 0; k < d_weights.width(); ++k)
             row[k] = {1 / row[k].real(), 1 / row[k].imag()};
     }
@@ -80,10 +84,14 @@ void channel_sampler::lay_out(const layer& one, training source)
             d_out.groups.push_back({start, start + grant.dmrs_length});
         return;
     }
-    const extent groups = (grant.symbols + symbols_per_group - 1) / symbols_per_group;
-    for (extent i = 0; i < groups; ++i)
-        d_out.groups.push_back({grant.first_symbol + i * grant.symbols / groups,
-                                grant.first_symbol + (i + 1) * grant.symbols / groups});
+    // A double DMRS stays together, or its cover would not part the ports.
+    const extent end = grant.first_symbol + grant.symbols;
+    for (extent first = grant.first_symbol; first < end; first = d_out.groups.back().end) {
+        const extent next = std::min(end, first + symbols_per_group);
+        const bool splits = grant.dmrs_length == 2 && std::count(grant.dmrs_starts.begin(),
+                                                                 grant.dmrs_starts.end(), next - 1);
+        d_out.groups.push_back({first, splits ? next - 1 : next});
+    }
 }
 
 // The weights are those of one cell.

@@ -48,7 +48,7 @@ public:
 
     //! Sets w for the symbols that \p grid has cancelled.
     void weigh_elements(const received_grid& grid, const noise_model& noise,
-                        const std::vector<layer>& layers);
+                        const std::vector<layer>& layers, training source);
     channel_samples& run(const received_grid& grid, const noise_model& noise, const layer& one,
                          training source);
 

@@ -25,6 +25,7 @@ void layer::start(int slot, symbol_set symbols)
 {
     channel.term_count = 0;
     channel.turn.fill(1);
+    channel.aliased = 0;
     figures = {};
     is_decoded = false;
     for (extent t = 0; t < slot_symbols; ++t) {

@@ -27,6 +27,7 @@ struct channel_model {
     per_symbol<std::array<float, most_terms>> shape{};
     per_symbol<sample> turn{};
     per_symbol<float> error{}; //!< The variance of H.
+    float aliased = 0;         //!< Its part from paths that the DMRS is too sparse for.
     std::vector<float> gains;  //!< [k]: the mean of |H|^2 over the antennas.
 };
 

@@ -38,6 +38,11 @@ public:
     bool fit_excess(const std::vector<per_symbol<residual_tally>>& tallies);
 
     float level(extent tile) const { return d_tiles[tile].level; }
+    //! The same before whitening, on the mean antenna.
+    float power(extent tile) const
+    {
+        return std::max(level(tile), whitener(tile) ? d_tiles[tile].power : 0);
+    }
     //! The least that the level may be, once all data are known.
     float floor(extent tile) const
     {

@@ -96,9 +96,10 @@ void search_detector::add_vector(extent symbol, extent k)
         has_data = true;
         const extent place = d_places[d_count * size + i] = first + one.index;
         const block_format& format = one.grant.block;
+        const soft_bit* priors = d_owners[i]->priors();
         for (extent bit = 0; bit < format.bits_per_symbol; ++bit)
             d_priors[(d_count * size + i) * d_bits + bit] =
-                prior_of(d_owners[i]->priors()[bit * format.symbols + place]);
+                prior_of(priors[bit * format.symbols + place]);
         const sample turn = one.channel.turn[symbol];
         const sample mean = one.mean.row(symbol)[own->column + k];
         for (extent b = 0; b < d_antennas; ++b) {

@@ -126,6 +126,21 @@ HWY_AFTER_NAMESPACE();
 namespace gr::taser::nr
 {
 
+namespace
+{
+
+//! A function of the probability of 1, for each soft bit as an unsigned byte.
+template <class Function>
+auto by_soft_bit(Function function)
+{
+    std::array<decltype(function(0)), 256> values{};
+    for (int bit = -most_soft_bit; bit <= most_soft_bit; ++bit)
+        values[std::uint8_t(bit)] = function(1 / (1 + std::exp(-double(bit) / soft_bits_per_nat)));
+    return values;
+}
+
+} // namespace
+
 HWY_EXPORT(demap_all);
 HWY_EXPORT(soft_modulate_all);
 
@@ -144,18 +159,23 @@ void soft_modulate(const block_format& format, weighted_bits code, weighted_bits
     (format, code, detector, reinterpret_cast<float*>(means), reinterpret_cast<float*>(variances));
 }
 
+float agreement_of(const soft_bit* a, const soft_bit* b, extent count)
+{
+    // Neither is trusted fully, so that one bit cannot outweigh the rest.
+    constexpr float trust = 0.95F;
+    static const auto means = by_soft_bit([](double one) { return trust * float(2 * one - 1); });
+    float sum = 0;
+    for (extent n = 0; n < count; ++n)
+        sum += std::log(1 + means[std::uint8_t(a[n])] * means[std::uint8_t(b[n])]);
+    return sum;
+}
+
 float information_in(const soft_bit* planes, extent count)
 {
     constexpr float scale = 1 << 16;
-    static const auto by_value = [] {
-        std::array<std::uint32_t, 256> values{};
-        for (int bit = -most_soft_bit; bit <= most_soft_bit; ++bit) {
-            const double one = 1 / (1 + std::exp(-double(bit) / soft_bits_per_nat));
-            values[std::uint8_t(bit)] =
-                std::lround(scale * (1 + one * std::log2(one) + (1 - one) * std::log2(1 - one)));
-        }
-        return values;
-    }();
+    static const auto by_value = by_soft_bit([](double one) {
+        return std::uint32_t(scale * (1 + one * std::log2(one) + (1 - one) * std::log2(1 - one)));
+    });
     std::uint64_t sum = 0;
     for (extent n = 0; n < count; ++n)
         sum += by_value[std::uint8_t(planes[n])];

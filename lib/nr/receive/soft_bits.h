@@ -29,6 +29,10 @@ void soft_modulate(const block_format& format, weighted_bits code, weighted_bits
 //! The mean information in a soft bit, from 0 to 1, if its size tells the truth.
 float information_in(const soft_bit* planes, extent count);
 
+//! The log of the odds that two sets of soft bits speak of the same bits, and not of unrelated
+//! ones.
+float agreement_of(const soft_bit* a, const soft_bit* b, extent count);
+
 inline soft_bit quantised(float llr)
 {
     const float steps = std::clamp<float>(llr * soft_bits_per_nat, -most_soft_bit, most_soft_bit);

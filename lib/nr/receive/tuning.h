@@ -20,9 +20,12 @@ constexpr int most_pilot_sweeps = 5;
 constexpr float settled_noise_ratio = 1.25F; //!< Between one sweep's residual and the last.
 constexpr float negligible_noise = 1e-4F;
 constexpr float expected_delay =
-    0.025F; //!< The centre of the range in which a mean delay is sought,
+    0.045F; //!< The centre of the range in which a mean delay is sought,
 constexpr float delay_deviation = 0.03F; //!< and how far off it may be at first.
-constexpr float least_wiener_gain = 0.1F;
+constexpr float alias_share = 1;         //!< Of the tail's power, that is taken for aliased.
+constexpr float early_spreads = 1.3F; //!< How far before its mean a long channel is taken to begin.
+constexpr float alias_decay = 0.6F;   //!< With each round, until the user is decoded.
+constexpr float least_wiener_gain = 0.2F;
 constexpr float doppler_sigmas = 3; //!< By which a change in time must stand out from the noise.
 constexpr float least_local_weight = 0.5F; //!< Of a block, against the mean.
 constexpr float audible_sigmas = 3;        //!< From which a layer is detected,
@@ -39,10 +42,10 @@ constexpr float tolerated_excess =
 constexpr float decoder_iterations = 20;
 constexpr float prior_weight = 0.8F; //!< Of the decoder's extrinsic LLRs.
 constexpr float evidence_weight =
-    1; //!< Of the detector's LLRs, in the symbols that teach the channel.
-constexpr float teaching_weight = 0.8F;
-constexpr float stein = 0;
+    2; //!< Of the detector's LLRs, in the symbols that teach the channel.
+constexpr float teaching_weight = 1;
 constexpr float hopeless_margin = 1.2F;  //!< On the SNR that a user would have alone.
 constexpr float least_progress = 0.004F; //!< In bits of information for each coded bit.
+constexpr float other_graph_nats = 3; //!< The evidence for a base graph that is not the standard's.
 
 } // namespace gr::taser::nr::tuning

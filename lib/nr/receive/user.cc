@@ -20,8 +20,7 @@ extent ones_in(unsigned mask)
 
 user::user(const allocation& grant, layer* layers)
     : grant(grant), d_layers(layers), d_decoder(grant.block), d_llrs(bits() + soft_bit_slack),
-      d_extrinsic(d_llrs), d_estimates(grant.block.symbols + soft_bit_slack), d_means(d_estimates),
-      d_pairs(d_estimates)
+      d_estimates(grant.block.symbols + soft_bit_slack), d_means(d_estimates), d_pairs(d_estimates)
 {
     for (extent t = 1; t < slot_symbols; ++t)
         d_symbol_starts[t] = d_symbol_starts[t - 1] + ones_in(layers->data[t - 1]) * grant.blocks;
@@ -39,9 +38,8 @@ extent user::place_of(extent symbol, extent k) const
 
 void user::start(const std::vector<soft_bit>& earlier)
 {
-    d_decoder.start(earlier);
-    d_has_earlier = !earlier.empty();
-    d_is_decoded = d_has_extrinsic = d_was_tried = d_symbols_are_final = false;
+    d_has_earlier = d_decoder.start(earlier);
+    d_is_decoded = d_was_tried = d_symbols_are_final = false;
     d_has_hope = true;
     d_rounds = 0;
     d_information = d_progress = 0;
@@ -69,28 +67,22 @@ void user::decode(int round)
 {
     if (!has_hope())
         return;
-    const float passed = d_decoder.passed_share();
-    d_is_decoded = d_decoder.decode(d_llrs.data(), int(tuning::decoder_iterations));
+    const float passed = d_decoder.chosen().passed_share();
+    d_is_decoded = d_decoder.decode(d_llrs.data());
     d_was_tried = true;
-    d_has_extrinsic = false;
     d_rounds = round;
     for_each_layer([&](layer& one) { one.is_decoded = d_is_decoded; });
     const float information = d_is_decoded ? 1 : information_in(d_llrs.data(), bits());
-    d_progress = d_decoder.passed_share() > passed ? 1 : information - d_information;
-    d_information = std::max(d_information, information);
+    d_progress =
+        d_decoder.chosen().passed_share() > passed ? 1 : std::abs(information - d_information);
+    d_information = information;
 }
 
 void user::set_symbols(float code_weight, float detector_weight)
 {
     if (std::exchange(d_symbols_are_final, d_is_decoded))
         return;
-    if (!std::exchange(d_has_extrinsic, true)) {
-        if (d_was_tried)
-            d_decoder.write_extrinsic(d_extrinsic.data());
-        else
-            std::fill(d_extrinsic.begin(), d_extrinsic.end(), 0);
-    }
-    soft_modulate(grant.block, {d_extrinsic.data(), code_weight},
+    soft_modulate(grant.block, {priors(), code_weight},
                   {d_llrs.data(), is_heard() && d_was_tried ? detector_weight : 0}, d_means.data(),
                   d_pairs.data());
     for_each_layer([&](layer& one) {
@@ -148,10 +140,11 @@ user_report user::report(const noise_model& noise, float loudest) const
     // A silent user's port still holds a trace of its partners.
     if (!d_is_decoded &&
         (total.sigmas < tuning::heard_sigmas || total.power < tuning::crosstalk * loudest))
-        return {block_status::silent, 0, NAN, NAN, NAN, NAN};
+        return {block_status::silent, 0, false, NAN, NAN, NAN, NAN};
     const double in_time = total.spans_time ? 1 / total.power : NAN;
     return {d_is_decoded ? block_status::decoded : block_status::failed,
             d_rounds,
+            d_is_decoded && d_decoder.has_other_graph(),
             total.power / float(grant.block.layers) / noise.mean_power(*d_layers),
             total.delay / total.power,
             total.offset * in_time,

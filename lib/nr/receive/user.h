@@ -2,7 +2,7 @@
 #pragma once
 
 #include "nr/receive/noise_model.h"
-#include "nr/receive/soft_bits.h"
+#include "nr/receive/tolerant_decoder.h"
 
 #include <utility>
 
@@ -15,6 +15,7 @@ enum class block_status : std::uint8_t { decoded, failed, silent };
 struct user_report {
     block_status status;
     int rounds;
+    bool has_other_graph; //!< See tolerant_decoder.
     double snr;
     double delay;
     double offset;
@@ -49,14 +50,17 @@ public:
 
     //! Planes of the detector's soft bits, and of the decoder's.
     soft_bit* llrs() { return d_llrs.data(); }
-    const soft_bit* priors() const { return d_extrinsic.data(); }
+    const soft_bit* priors() { return d_decoder.extrinsic(); }
     //! The place in a plane of a layer's first symbol at subcarrier \p k of the user's, or -1.
     extent place_of(extent symbol, extent k) const;
 
     //! \p loudest is the power of the strongest layer on the air.
     user_report report(const noise_model& noise, float loudest) const;
-    const std::vector<std::uint8_t>& payload() const { return d_decoder.payload(); }
-    std::vector<soft_bit> soft_buffer() const { return d_decoder.soft_buffer(d_llrs.data()); }
+    const std::vector<std::uint8_t>& payload() const { return d_decoder.chosen().payload(); }
+    std::vector<soft_bit> soft_buffer() const
+    {
+        return d_decoder.chosen().soft_buffer(d_llrs.data());
+    }
     //! The unbiased estimates of the block's symbols.
     void write_estimates(sample* symbols) const;
     //! The channel's power on subcarrier \p k of the user's, for one layer and antenna.
@@ -74,13 +78,12 @@ private:
 
     layer* d_layers;
     per_symbol<extent> d_symbol_starts{}; //!< The resource elements with data before each.
-    block_decoder d_decoder;
-    std::vector<soft_bit> d_llrs, d_extrinsic;
+    tolerant_decoder d_decoder;
+    std::vector<soft_bit> d_llrs;
     aligned_vector<sample> d_estimates, d_means, d_pairs;
     bool d_is_decoded = false;
     bool d_has_hope = true;
     bool d_has_earlier = false;
-    bool d_has_extrinsic = false; //!< d_extrinsic is the last attempt's.
     bool d_was_tried = false;
     bool d_symbols_are_final = false;
     int d_rounds = 0;

@@ -150,6 +150,7 @@ py::tuple results_of(const slot_receiver& receiver, double spacing_khz)
     py::list payloads;
     py::list statuses;
     dense<std::int64_t> rounds(count);
+    dense<bool> other_graph(count);
     dense<double> figures({extent{4}, count});
     for (extent i = 0; i < count; ++i) {
         const user& one = receiver.users()[i];
@@ -157,13 +158,14 @@ py::tuple results_of(const slot_receiver& receiver, double spacing_khz)
         payloads.append(one.is_decoded() ? py::object(as_bytes(one.payload())) : py::none());
         statuses.append(static_cast<int>(report.status));
         rounds.mutable_data()[i] = report.rounds;
+        other_graph.mutable_data()[i] = report.has_other_graph;
         double* column = figures.mutable_data() + i;
         column[0] = 10 * std::log10(report.snr);
         column[count] = report.delay / spacing;
         column[2 * count] = report.offset * symbol_rate;
         column[3 * count] = report.doppler * symbol_rate;
     }
-    return py::make_tuple(payloads, statuses, rounds, figures);
+    return py::make_tuple(payloads, statuses, rounds, other_graph, figures);
 }
 
 py::tuple equalized_of(const slot_receiver& receiver)

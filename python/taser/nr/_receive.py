@@ -37,6 +37,8 @@ class Reception:
         frequency_offset: In Hz. It is NaN if one DMRS occasion is all that was learnt from.
         doppler: The largest Doppler shift about that offset in Hz, or 0 if none stands out.
         rounds: Those that the block took after the first pass.
+        other_base_graph: Whether it came with the LDPC base graph that TS 38.212 does not
+            choose for it, as some of Sionna's blocks do.
         noise_var: Of noise and interference, on one resource element of one antenna.
         equalized: The unbiased linear estimates of the data symbols, if they were asked for.
         gains_db: Likewise the channel's power on each of the user's subcarriers.
@@ -51,6 +53,7 @@ class Reception:
     frequency_offset: NDArray[np.float64]
     doppler: NDArray[np.float64]
     rounds: NDArray[np.int64]
+    other_base_graph: NDArray[np.bool_]
     noise_var: float
     equalized: list[NDArray[np.complex64]] | None = None
     gains_db: list[NDArray[np.float32]] | None = None
@@ -129,7 +132,7 @@ def receive(
 
     if broken := receiver.receive(values, slot, earlier, most_rounds, search):
         warnings.warn(f"the grid holds {broken} NaN or Inf, which were taken for 0", stacklevel=2)
-    payloads, statuses, taken, figures = receiver.results(carrier.spacing_khz)
+    payloads, statuses, taken, other_graph, figures = receiver.results(carrier.spacing_khz)
     status = [_STATUSES[index] for index in statuses]
     if harq is not None:
         for index, grant in enumerate(listed):
@@ -138,10 +141,9 @@ def receive(
             elif status[index] == "decoded" or not earlier[index]:
                 harq._replace(grant, sizes[index], b"")
     plots = receiver.equalized() if equalized else (None, None)
-    snr_db, timing, offset, doppler = figures
     noise_var = receiver.noise_variance()
     return Reception(
-        slot, payloads, status, snr_db, timing, offset, doppler, taken, noise_var, *plots
+        slot, payloads, status, *figures, taken, other_graph, noise_var, *plots
     )
 
 
