@@ -8,7 +8,8 @@ find_package(Gnuradio 3.10 COMPONENTS fft)
 if(NOT Gnuradio_FOUND)
     set(less "-DTASER_KERNEL_ONLY=ON to build the C++ kernel alone")
     if(SKBUILD)
-        set(less "-C cmake.define.CMAKE_DISABLE_FIND_PACKAGE_Gnuradio=ON for the array functions")
+        set(less "--config-settings=cmake.define.CMAKE_DISABLE_FIND_PACKAGE_Gnuradio=ON \
+to pip for the array functions alone")
     endif()
     message(FATAL_ERROR "GNU Radio 3.10's headers were not found. Install them (Debian and "
         "Ubuntu: gnuradio-dev), or pass ${less}.")
