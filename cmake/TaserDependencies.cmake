@@ -4,10 +4,8 @@
 
 find_package(Threads REQUIRED)
 
-# A wheel without GNU Radio takes PyPI's Eigen, which lies in a folder of its own.
-list(TRANSFORM CMAKE_PREFIX_PATH APPEND /cmeel.prefix OUTPUT_VARIABLE eigen_from_pip)
 # Asked for 3.4, Eigen's package would refuse to be version 5.
-find_package(Eigen3 QUIET NO_MODULE HINTS ${eigen_from_pip})
+find_package(Eigen3 QUIET NO_MODULE)
 if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
     message(FATAL_ERROR "Eigen 3.4 or later was not found. Install it (Debian and Ubuntu: "
         "libeigen3-dev), or pass -DEigen3_DIR=<the folder of its Eigen3Config.cmake>.")

@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
+from importlib.metadata import distributions
 from typing import Any
 
 from scikit_build_core import build
@@ -20,6 +21,8 @@ _WITHOUT = "CMAKE_DISABLE_FIND_PACKAGE_Gnuradio"
 _WITH = "CMAKE_REQUIRE_FIND_PACKAGE_Gnuradio"
 # Never with GNU Radio, whose blocks work only with the pybind11 that it was built with.
 _BUILD_TOOLS = ["pybind11>=2.12,<4", "cmeel-eigen>=3.4,<6"]
+#: CMake's name for each of them, its distribution, and its folder there.
+_PREFIXES = [("pybind11", "pybind11", "pybind11"), ("Eigen3", "cmeel-eigen", "cmeel.prefix")]
 # An environment's own packages come first on the path, and those that GNU Radio came with last.
 _PROBE = """
 import importlib.metadata, gnuradio.gr
@@ -51,18 +54,28 @@ def _is_on(name: str, options: Options) -> bool:
     return defined[name].upper() in ("1", "ON", "YES", "TRUE", "Y")
 
 
+def _without_gnuradio(options: Options) -> dict[str, Any]:
+    # CMake does not search where pip puts what a backend asks for. The first on the path wins.
+    roots = {
+        f"cmake.define.{package}_ROOT": str(found.locate_file(folder))
+        for package, name, folder in _PREFIXES
+        for found in reversed([*distributions(name=name)])
+    }
+    return {**roots, **(options or {}), f"cmake.define.{_WITHOUT}": "ON"}
+
+
 def _choose(options: Options) -> dict[str, Any]:
     """Returns the options with the choice written in, and settles NumPy's range."""
     global _numpy
-    has_gnuradio = False
-    if not _is_on(_WITHOUT, options):
-        version = _numpy_of_gnuradio()
-        has_gnuradio = version is not None or _is_on(_WITH, options)
-        # Distributions with a Python before 3.13 built GNU Radio for NumPy 1; it crashes on 2.
-        is_for_numpy_1 = version.startswith("1.") if version else sys.version_info < (3, 13)
-        if has_gnuradio and is_for_numpy_1:
-            _numpy = "numpy>=1.21,<2"
-    return {**(options or {}), f"cmake.define.{_WITHOUT}": "OFF" if has_gnuradio else "ON"}
+    if _is_on(_WITHOUT, options):
+        return _without_gnuradio(options)
+    version = _numpy_of_gnuradio()
+    if version is None and not _is_on(_WITH, options):
+        return _without_gnuradio(options)
+    # Distributions with a Python before 3.13 built GNU Radio for NumPy 1; it crashes on 2.
+    if version.startswith("1.") if version else sys.version_info < (3, 13):
+        _numpy = "numpy>=1.21,<2"
+    return {**(options or {}), f"cmake.define.{_WITHOUT}": "OFF"}
 
 
 def dynamic_metadata(field: str, settings: Mapping[str, Any]) -> list[str]:
