@@ -38,7 +38,7 @@ parameters:
   hide: part
 
 asserts:
-- ${ _grc.require(isinstance(frame, ofdm.FrameFormat), "Frame must be a TASER OFDM frame format") }
+- ${ _grc.require(isinstance(frame, (ofdm.FrameFormat, nr.Cell)), "Frame must be a TASER OFDM frame format or an nr.Cell") }
 - ${ _grc.require(sample_rate > 0, "Sample rate must be above 0") }
 
 inputs:
@@ -67,7 +67,7 @@ templates:
   imports: |-
     from gnuradio import taser
     from gnuradio.taser import _grc
-    from gnuradio.taser import ofdm
+    from gnuradio.taser import nr, ofdm
   make: |-
     taser.link_monitor(
         ${frame}, ${sample_rate}, constellations=${constellations}, text=${text},
@@ -76,12 +76,13 @@ templates:
     ${gui_hint() % f'self.{id}.qwidget()'}
 
 documentation: |-
-  Shows what the TASER OFDM receiver sees of its first eight users: the SNR, the packet error
+  Shows what the TASER OFDM or NR receiver sees of its first eight users: the SNR, the packet error
   rate on a log scale, and the channel from the lowest frequency to the highest.
 
   snr, per, gain, eq: the receiver's outputs of the same names.
   packets: PDUs from the TASER packet receiver, shown as text under their user.
 
+  Frame: for the NR receiver, nr.Cell(carrier, grants).
   Sample rate: scales the time axis.
   Gain comes in frequency order: set it as on the receiver.
 

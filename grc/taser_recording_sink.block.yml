@@ -52,7 +52,7 @@ documentation: |-
 
   The radio's tags (rx_time, rx_rate, rx_freq and any other rx_ tag) are kept, so that a replay has the same gaps and retunes. Sample rate wins over a tag that says otherwise, with a warning.
 
-  Frame: an OFDM frame to store with the samples, so that the uplink app needs no flags to replay them.
+  Frame: an OFDM frame, or nr.Cell(carrier, grants), to store with the samples, so that the uplink app needs no flags to replay them.
 
   An existing recording stops the flowgraph from starting, unless Overwrite is set.
 

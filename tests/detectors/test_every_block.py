@@ -10,7 +10,7 @@ from block_cases import CASES
 from block_harness import finish, frame_tags, jed_blocks, tag, wait_until
 from gnuradio import blocks, gr, taser
 from gnuradio.gr import gateway
-from gnuradio.taser import ofdm, testbed
+from gnuradio.taser import nr, ofdm, testbed
 from gnuradio.taser._flow.python_block import PythonBlock
 
 DONE = int(gr.WORK_DONE)
@@ -156,7 +156,7 @@ def test_every_public_block_has_a_case():
     kinds = (gr.gr_python.basic_block, gr.hier_block2, gateway.gateway_block)
     public = {
         name
-        for module in (taser, ofdm, testbed)
+        for module in (taser, nr, ofdm, testbed)
         for name in dir(module)
         if not name.startswith("_")
         and isinstance(getattr(module, name), type)

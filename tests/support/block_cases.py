@@ -9,11 +9,12 @@ import numpy as np
 import pmt
 from block_harness import NO_SIMULATOR, gaussian, jed_blocks, points, run, uplink
 from gnuradio import blocks, gr, taser
-from gnuradio.taser import ofdm, testbed
+from gnuradio.taser import nr, ofdm, testbed
 
 FRAME = ofdm.FrameFormat(1, symbols=10, idle=100)
 PILOTS = taser.orthogonal_pilots(2)
 PACKETS = [b"first", bytes(range(200)), b""]
+NR_USER, NR_RATE = (nr.Carrier(6, 15), nr.Grant(1, 5, [0])), 1.92e6
 DELIVERED = {}  # By folder.
 
 
@@ -108,6 +109,20 @@ def check_whole_frames(outputs, _):
         graph.connect(blocks.vector_source_c(stream.tolist()), (receiver, port))
     graph.run()
     assert receiver.statistics()[0].packets == len(outputs[0]) // period
+
+
+@functools.cache
+def nr_streams():
+    payload = bytes(nr.payload_bytes(*NR_USER))
+    slots = [
+        nr.modulate(NR_USER[0], nr.transmit(*NR_USER, payload, n), NR_RATE, n) for n in range(4)
+    ]
+    return on_the_air(np.hstack(slots)[0])
+
+
+def check_nr_slots(outputs, _):
+    got = nr.receive_samples(NR_USER[0], NR_USER[1:], outputs[0].T, NR_RATE)
+    assert [(each.slot, each.status) for each in got] == [(n, ["decoded"]) for n in range(3)]
 
 
 def check_uplink(outputs, _):
@@ -219,6 +234,12 @@ CASES = {
     "receiver": Case(lambda _: ofdm.receiver(FRAME, 2), antenna_streams),
     "front_end": Case(lambda _: ofdm.front_end(FRAME, 2), antenna_streams, 2),
     "packet_decoder": Case(lambda _: ofdm.packet_decoder(FRAME, 2), decoder_inputs, 2),
+    "transmitter of NR": Case(
+        lambda _: nr.transmitter(*NR_USER, NR_RATE, packets=True), list, 1, check_nr_slots, 3 * 1920
+    ),
+    "receiver of NR": Case(
+        lambda _: nr.receiver(NR_USER[0], NR_USER[1:], 2, NR_RATE, monitor=True), nr_streams, 4
+    ),
     "recording_source": Case(ramp_player, list, 1, check_ramp, 10_001),
     "recording_sink": Case(
         lambda folder: testbed.recording_sink(folder / "out", 2, 1e6),

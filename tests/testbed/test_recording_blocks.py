@@ -89,7 +89,7 @@ def test_the_frame_format_is_stored():
 
 
 def test_a_capture_is_added_without_touching_those_before():
-    writer = SigmfWriter("a", 1, 1e6, None, None, False, print)
+    writer = SigmfWriter("a", 1, 1e6, None, {}, False, print)
     writer.write(SAMPLES[:9, :1], {0: Event((1, 0.0))})
     writer.meta.write_text(writer.meta.read_text().replace("gr-taser", "unmarked"))
     for second in range(2, 50):

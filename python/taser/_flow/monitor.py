@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One Qt widget that shows what the OFDM receiver sees, made of stock plots."""
+"""One Qt widget that shows what the OFDM or the NR receiver sees, made of stock plots."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ import pmt
 from gnuradio import analog, blocks, gr, qtgui
 from PyQt5 import QtCore, QtWidgets, sip
 
+from ..nr import Cell
 from ..ofdm import FrameFormat
 from .arguments import carrier_numbers
 from .python_block import PythonBlock
 
-_COLOURS = ("blue", "red", "green", "black", "cyan", "magenta", "darkYellow", "darkRed")
+_COLOURS = ("blue", "red", "green", "black", "cyan", "magenta", "darkOrange", "darkRed")
 _LOWEST_RATE = 1e-3
 _GAIN_RANGE_DB = 60
 _FRAMES_IN_PLOT = 50
@@ -32,6 +33,7 @@ class link_monitor(gr.hier_block2):
     The inputs are the receiver's snr, per and gain. ``qwidget()`` is what goes in the window.
 
     Args:
+        frame: For the NR receiver, its cell.
         sample_rate: For the time axis, on which frames follow each other without a pause.
         constellations: Adds input 3, for the receiver's equalised symbols.
         text: Adds the message port "packets", whose PDUs are shown as text under their user.
@@ -40,7 +42,7 @@ class link_monitor(gr.hier_block2):
 
     def __init__(
         self,
-        frame: FrameFormat,
+        frame: FrameFormat | Cell,
         sample_rate: float = 1e6,
         *,
         constellations: bool = False,
@@ -132,7 +134,10 @@ class link_monitor(gr.hier_block2):
             self.connect((self, 1), blocks.null_sink(gr.sizeof_float * self._frame.users))
             return QtWidgets.QLabel("No packet error rate: the frame has no CRC.")
         split = self._split(1)
-        frame_rate = sample_rate / (self._frame.idle + self._frame.frame_length)
+        if isinstance(self._frame, Cell):
+            frame_rate = 100.0 * self._frame.carrier.slots_per_frame
+        else:
+            frame_rate = sample_rate / (self._frame.idle + self._frame.frame_length)
         plot = qtgui.time_sink_f(_FRAMES_IN_PLOT, frame_rate, "Packet error rate", len(self._users))
         plot.enable_semilogy(True)
         plot.set_y_axis(_LOWEST_RATE / 2, 2)
@@ -142,7 +147,10 @@ class link_monitor(gr.hier_block2):
         return self._name_lines(plot)
 
     def _channel(self, is_ordered: bool) -> Any:
-        carriers = carrier_numbers(self._frame.data_bins, self._frame.fft_size)
+        if isinstance(self._frame, Cell):
+            carriers = np.arange(self._frame.data_carriers)
+        else:
+            carriers = carrier_numbers(self._frame.data_bins, self._frame.fft_size)
         split = self._split(
             2, range(len(carriers)) if is_ordered else np.argsort(carriers).tolist()
         )

@@ -12,6 +12,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _blocks
+from .._api.text import one_line
 
 Streams = list[NDArray[np.complex64]]
 
@@ -77,3 +78,15 @@ class PythonBlock:
         gr.logger(self.gateway.name()).error(message)
         self._failure.record(self.gateway.name(), message)
         return int(gr.WORK_DONE)
+
+
+class Tally:
+    """Counts what a block turns away, and logs the reason ever more rarely."""
+
+    def __init__(self, block: str, what: str) -> None:
+        self._log, self._what, self.count = gr.logger(block), what, 0
+
+    def add(self, reason: str) -> None:
+        self.count += 1
+        if self.count.bit_count() == 1:
+            self._log.warn(one_line(f"{reason} ({self._what} so far: {self.count})"))

@@ -82,7 +82,8 @@ class NpyWriter:
     def finish(self, shape: Sequence[int]) -> None:
         """Fills in the header. One length may be -1, as in reshape."""
         shape = np.broadcast_to(0, self._written).reshape(shape).shape
-        fields = {"descr": self._dtype.str, "fortran_order": False, "shape": shape}
+        descr = np.lib.format.dtype_to_descr(self._dtype)
+        fields = {"descr": descr, "fortran_order": False, "shape": shape}
         length = _NPY_HEADER_BYTES - len(_NPY_PREFIX) - 2
         self._stream.seek(0)
         self._stream.write(_NPY_PREFIX + struct.pack("<H", length))

@@ -121,14 +121,14 @@ void bind_simulation(py::module_& module)
         .def("reset", &error_rate::reset);
 }
 
-//! For each input of a running block, whether its stream has ended and is used up.
-std::vector<bool> ended_inputs(gr::block& block)
+//! For each input of a running block, whether its stream has ended with at most \p left items.
+std::vector<bool> ended_inputs(gr::block& block, int left)
 {
     std::vector<bool> ended;
     for (int port = 0; port < block.detail()->ninputs(); ++port) {
         const gr::buffer_reader_sptr reader = block.detail()->input(port);
         const gr::thread::scoped_lock lock(*reader->mutex());
-        ended.push_back(reader->done() && reader->items_available() == 0);
+        ended.push_back(reader->done() && reader->items_available() <= left);
     }
     return ended;
 }
@@ -142,7 +142,7 @@ void bind_python_block_support(py::module_& module)
                           const std::string& cause) { failure.record(block, cause); })
         .def("read", &block_failure::read);
     module.def("require_memory", &detail::require_memory);
-    module.def("ended_inputs", &ended_inputs);
+    module.def("ended_inputs", &ended_inputs, py::arg("block"), py::arg("left") = 0);
     module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
 }
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _kernel, _payload
 from .._api.arguments import count, modulation_names
+from ..nr import Cell
 
 CRC_BYTES = 4
 #: In the order of the codec's ``code_rate``.
@@ -196,7 +197,7 @@ def _require(name: str, value: int, lowest: int, highest: int) -> int:
     return whole
 
 
-def checked_user(frame: FrameFormat, user: int) -> int:
+def checked_user(frame: FrameFormat | Cell, user: int) -> int:
     if not 0 <= (index := count("user", user)) < frame.users:
         raise ValueError(f"user is {user}: the frame has users 0 to {frame.users - 1}")
     return index

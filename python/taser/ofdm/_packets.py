@@ -7,6 +7,7 @@ import secrets
 from typing import Any, NamedTuple
 
 from .. import _payload
+from ..nr import Cell
 from . import _format
 from ._format import FrameFormat
 from ._transmitter import waveform
@@ -65,10 +66,11 @@ class packet_receiver(_payload.PacketReceiver):
     metadata of their last frame, and "run", "sequence" and "file".
 
     Args:
+        frame: For the NR receiver, its cell.
         user: Keeps this user's packets alone.
     """
 
-    def __init__(self, frame: FrameFormat, user: int | None = None) -> None:
+    def __init__(self, frame: FrameFormat | Cell, user: int | None = None) -> None:
         _require_crc(frame)
         super().__init__(frame.users, None if user is None else _format.checked_user(frame, user))
 
@@ -77,7 +79,7 @@ class packet_receiver(_payload.PacketReceiver):
         return [PacketStatistics(*counts) for counts in self._counts()]
 
 
-def packetizer(frame: FrameFormat, user: int, *, file: bool) -> _payload.Packetizer:
+def packetizer(frame: FrameFormat | Cell, user: int, *, file: bool) -> _payload.Packetizer:
     """The queue of a `packet_transmitter`, for a caller that makes the frames itself."""
     _require_crc(frame)
     return _payload.Packetizer(frame.user_payload_bytes(user), _new_run(), file)
@@ -87,6 +89,6 @@ def _new_run() -> int:
     return secrets.randbits(32)
 
 
-def _require_crc(frame: FrameFormat) -> None:
+def _require_crc(frame: FrameFormat | Cell) -> None:
     if not frame.crc:
         raise ValueError("packets need a frame with a CRC, to tell which are whole: turn it on")

@@ -23,7 +23,9 @@ from .._flow.python_block import PythonBlock, Streams
 from .._io.output_files import StrPath
 from .._io.recordings import open_recording
 from .._io.recordings.recording import Capture, require_antennas
+from .._io.recordings.sigmf_captures import CELL, FRAME
 from .._io.recordings.sigmf_writer import Event, SigmfWriter
+from ..nr import _cell
 from ..ofdm._format import FrameFormat, from_stored, to_stored
 
 _BUFFER_SAMPLES = 1 << 15
@@ -99,6 +101,11 @@ class recording_source(PythonBlock, gr.sync_block):
         """The frame format that the recording stores, if any. A damaged one raises ValueError."""
         return None if self._recording.frame is None else from_stored(self._recording.frame)
 
+    @property
+    def cell(self) -> _cell.Cell | None:
+        """The NR cell that the recording stores, likewise."""
+        return None if self._recording.cell is None else _cell.from_stored(self._recording.cell)
+
     def work(self, input_items: Streams, output_items: Streams) -> int:
         if self._played >= self.samples and not self._repeat:
             return int(gr.WORK_DONE)
@@ -143,12 +150,22 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, str)
 
 
-def _time_in(value: Any) -> tuple[int, float] | None:
+def time_in(value: Any) -> tuple[int, float] | None:
     """gr-uhd gives a tuple of whole seconds and a fraction. Other sources give one number."""
     whole, part = value if isinstance(value, (tuple, list)) and len(value) == 2 else (0, value)
     if all(isinstance(n, (int, float)) and abs(n) < 2**64 for n in (whole, part)):
         return int(whole), part + whole % 1
     return None
+
+
+def _stored(frame: object) -> dict[str, Any]:
+    if isinstance(frame, FrameFormat):
+        return {FRAME: to_stored(frame)}
+    if isinstance(frame, _cell.Cell):
+        return {CELL: _cell.to_stored(frame)}
+    if frame is not None:
+        raise TypeError(f"frame is {frame!r}: give an ofdm.FrameFormat, an nr.Cell, or None")
+    return {}
 
 
 class recording_sink(PythonBlock, gr.sync_block):
@@ -161,7 +178,7 @@ class recording_sink(PythonBlock, gr.sync_block):
     Args:
         sample_rate: Wins over an rx_rate tag that says otherwise, as one does after a resampler.
         frequency: Holds until an rx_freq tag gives one.
-        frame: The OFDM frame format to store, so that a replay needs no settings.
+        frame: The OFDM frame format or the NR cell to store, so that a replay needs no settings.
     """
 
     def __init__(
@@ -172,21 +189,19 @@ class recording_sink(PythonBlock, gr.sync_block):
         frequency: float | None = None,
         *,
         overwrite: bool = False,
-        frame: FrameFormat | None = None,
+        frame: FrameFormat | _cell.Cell | None = None,
     ) -> None:
         antennas = arguments.count("antennas", antennas)
         require_antennas("the recording sink", antennas)
         if not os.path.basename(path):
             raise ValueError(f"a recording needs a file name, not {os.fspath(path)!r}")
-        if not isinstance(frame, FrameFormat | None):
-            raise TypeError(f"frame is {frame!r}: give an ofdm.FrameFormat, or None")
         self._log = gr.logger("recording_sink")
         self._writer = SigmfWriter(
             path,
             antennas,
             _real("sample_rate", sample_rate, 0),
             None if frequency is None else _real("frequency", frequency),
-            None if frame is None else to_stored(frame),
+            _stored(frame),
             overwrite,
             self._log.warn,
         )
@@ -227,7 +242,7 @@ class recording_sink(PythonBlock, gr.sync_block):
         except ValueError:
             value = None
         is_number = _is_plain(value) and not isinstance(value, str)
-        if key == "rx_time" and (time := _time_in(value)):
+        if key == "rx_time" and (time := time_in(value)):
             events[row].time = events[row].time or time
         elif key == "rx_rate" and is_number and value > 0:
             events[row].rate = events[row].rate or float(value)

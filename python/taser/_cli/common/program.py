@@ -40,6 +40,11 @@ def refuse(args: argparse.Namespace, names: Iterable[str], reason: str) -> None:
             raise UserError(f"--{name.replace('_', '-')} {reason}")
 
 
+def given_flags(parser: argparse.ArgumentParser, args: argparse.Namespace) -> list[str]:
+    """Those that differ from their defaults. Call it before anything fills `args` in."""
+    return [name for name, value in vars(args).items() if value != parser.get_default(name)]
+
+
 class Parser(argparse.ArgumentParser):
     """Reports in one line, and takes values such as -4:2:6 and -1e3 for what they are."""
 

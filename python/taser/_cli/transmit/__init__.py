@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from ... import _payload, testbed
 from ..._flow.python_block import PythonBlock, Streams
+from ...nr import Cell
 from ...ofdm import FrameFormat
 from ...ofdm._transmitter import waveform
 from ...testbed import _usrp
@@ -27,6 +28,7 @@ from ..common.frame_options import add_frame_arguments, frame_format
 from ..common.program import (
     Parser,
     UserError,
+    given_flags,
     note,
     progress_bar,
     refuse,
@@ -36,6 +38,7 @@ from ..common.program import (
 )
 from ..common.radio_options import DEFAULT_RATE, RADIO_FLAGS, add_radio_arguments, radio_settings
 from ..common.values import Words, modulations, real_number, whole_number
+from .nr_frames import RadioFrames, open_cell
 from .senders import Sender, UdpSender, open_sender
 
 _DESCRIPTION = """\
@@ -80,9 +83,12 @@ def _users(text: str) -> list[int]:
 
 
 def _parser() -> Parser:
-    parser = Parser(usage="%(prog)s --users U --user K [options]", description=_DESCRIPTION)
+    parser = Parser(
+        usage="%(prog)s (--users U | --nr CELL.json) --user K [options]", description=_DESCRIPTION
+    )
     add = parser.add_argument
-    add("--users", type=whole_number(1), required=True, metavar="U", help="in a frame")
+    add("--users", type=whole_number(1), metavar="U", help="in a frame")
+    add("--nr", metavar="CELL.json", help="5G NR in place of the OFDM frame; a frame is 10 ms")
     add(
         "--user",
         action=Words,
@@ -96,7 +102,6 @@ def _parser() -> Parser:
         "--modulation",
         action=Words,
         parse=modulations,
-        default="qpsk",
         metavar="NAME",
         help="or one for each user",
     )
@@ -137,13 +142,28 @@ def _idle_samples(args: argparse.Namespace, frame: FrameFormat, rate: float) -> 
     return idle
 
 
-class _Frames:
-    """The users' frames, until there is nothing more to send or --frames are made."""
-
-    def __init__(self, args: argparse.Namespace, frame: FrameFormat, stack: ExitStack) -> None:
+class _OfdmFrames:
+    def __init__(self, args: argparse.Namespace, frame: FrameFormat) -> None:
         self._modulators = [
             _payload.Modulator(waveform(frame, user, args.amplitude)) for user in args.user
         ]
+        self.channels = len(args.user)
+
+    def make(self, senders: Sequence[Sender]) -> NDArray[np.complex64]:
+        pairs = zip(self._modulators, senders, strict=True)
+        return np.array([modulator.modulate(sender.payload()) for modulator, sender in pairs])
+
+
+class _Frames:
+    """The users' frames, until there is nothing more to send or --frames are made."""
+
+    def __init__(
+        self, args: argparse.Namespace, frame: FrameFormat | Cell, stack: ExitStack
+    ) -> None:
+        self._maker = (
+            RadioFrames(args, frame) if isinstance(frame, Cell) else _OfdmFrames(args, frame)
+        )
+        self.channels = self._maker.channels
         places = args.send or [None] * len(args.user)
         self.senders: list[Sender] = [
             open_sender(frame, user, place, stack)
@@ -161,8 +181,7 @@ class _Frames:
 
     def make(self) -> NDArray[np.complex64]:
         self.made += 1
-        pairs = zip(self._modulators, self.senders, strict=True)
-        return np.array([modulator.modulate(sender.payload()) for modulator, sender in pairs])
+        return self._maker.make(self.senders)
 
     def flush_on_ctrl_c(self, stack: ExitStack) -> None:
         """The first Ctrl-C or SIGTERM ends the listening, and a second one the program."""
@@ -210,23 +229,36 @@ def _bursts(frames: _Frames, sink: Any, frame_rate: int, room: int) -> Iterator[
         frames.ends_at = whole + part + 1 / frame_rate
 
 
-def _run(args: argparse.Namespace) -> None:
+def _settle(args: argparse.Namespace) -> tuple[FrameFormat | Cell, float, int]:
+    """The frame or the cell, the seconds between frames, and the samples free behind a burst."""
+    if args.nr is not None:
+        cell = open_cell(args)
+        _check(args)
+        args.frame_rate = RadioFrames.rate
+        return cell, 1 / args.frame_rate, 0
     _check(args)
-    frame, rate, channels = frame_format(args), args.rate or DEFAULT_RATE, len(args.user)
-    idle = frame.idle if args.idle is not None else _idle_samples(args, frame, rate)
+    frame, args.rate = frame_format(args), args.rate or DEFAULT_RATE
+    idle = frame.idle if args.idle is not None else _idle_samples(args, frame, args.rate)
+    period = (idle + frame.frame_length) / args.rate
     if args.output is not None:
-        frame = dataclasses.replace(frame, idle=idle)
+        return dataclasses.replace(frame, idle=idle), period, 0
+    return frame, period, max(0, int(args.rate / args.frame_rate) - frame.frame_length)
+
+
+def _run(args: argparse.Namespace) -> None:
+    frame, period, room = _settle(args)
+    if args.output is not None:
         args.frames = args.frames or (None if args.send else _RECORDED_FRAMES)
     with ExitStack() as stack:
         frames = _Frames(args, frame, stack)
+        channels = frames.channels
         if args.output is not None:
-            sink = testbed.recording_sink(args.output, channels, rate, frame=frame)
-            pieces = _recorded(frames, (idle + frame.frame_length) / rate)
+            sink = testbed.recording_sink(args.output, channels, args.rate, frame=frame)
+            pieces = _recorded(frames, period)
         else:
             sink = _usrp.open_sink(args.usrp, channels, _LENGTH_TAG, radio_settings(args))
-            if args.users > channels and sink.get_time_source(0) in ("internal", "none"):
+            if args.users > len(args.user) and sink.get_time_source(0) in ("internal", "none"):
                 warn("with no --time-source, this user's frames will not line up with the others'")
-            room = max(0, int(rate / args.frame_rate) - frame.frame_length)
             pieces = _bursts(frames, sink, args.frame_rate, room)
         frames.flush_on_ctrl_c(stack)
         for listener in frames.listeners:
@@ -246,7 +278,7 @@ def _run(args: argparse.Namespace) -> None:
 def _send(source: _PieceSource, sink: Any, frames: _Frames, args: argparse.Namespace) -> bool:
     """Whether it ran to the end."""
     flowgraph = gr.top_block("uplink user")
-    for channel in range(len(args.user)):
+    for channel in range(frames.channels):
         flowgraph.connect((source, channel), (sink, channel))
     with suppress(KeyboardInterrupt), progress_bar(args.frames, "frames") as bar:
 
@@ -262,4 +294,12 @@ def _send(source: _PieceSource, sink: Any, frames: _Frames, args: argparse.Names
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run_program(_parser(), _run, argv)
+    parser = _parser()
+
+    def run(args: argparse.Namespace) -> None:
+        if args.users is None and args.nr is None:
+            parser.error("give --users, or --nr")
+        args.given = given_flags(parser, args)
+        _run(args)
+
+    return run_program(parser, run, argv)

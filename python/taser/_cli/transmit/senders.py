@@ -13,6 +13,7 @@ from typing import IO
 
 import numpy as np
 
+from ...nr import Cell
 from ...ofdm import MAX_PACKET_BYTES, FrameFormat
 from ...ofdm._packets import FILE_PIECE_BYTES, packetizer
 from ..common.program import UserError, warn
@@ -28,7 +29,7 @@ _SO_MEMINFO = 55
 class Sender:
     """Pseudo-random payloads without end, and the interface of the other senders."""
 
-    def __init__(self, frame: FrameFormat, user: int) -> None:
+    def __init__(self, frame: FrameFormat | Cell, user: int) -> None:
         size = frame.user_payload_bytes(user)
         data = np.random.default_rng(user).bytes(_DIFFERENT_PAYLOADS * size)
         self._payloads = itertools.cycle(data[i : i + size] for i in range(0, len(data), size))
@@ -48,7 +49,7 @@ class Sender:
 
 
 class FileSender(Sender):
-    def __init__(self, frame: FrameFormat, user: int, stream: IO[bytes]) -> None:
+    def __init__(self, frame: FrameFormat | Cell, user: int, stream: IO[bytes]) -> None:
         self._queue = packetizer(frame, user, file=True)
         self._stream, self._frame_bytes = stream, frame.user_payload_bytes(user)
         self._read, self._ended = 0, False
@@ -74,7 +75,7 @@ class FileSender(Sender):
 class UdpSender(Sender):
     """Each datagram is a packet. A thread takes them, since frames are made at their own pace."""
 
-    def __init__(self, frame: FrameFormat, user: int, bound: socket.socket) -> None:
+    def __init__(self, frame: FrameFormat | Cell, user: int, bound: socket.socket) -> None:
         self._queue = packetizer(frame, user, file=False)
         host, port = bound.getsockname()[:2]
         self.greeting = f"user {user} listens on {host} port {port}"
@@ -143,7 +144,9 @@ class UdpSender(Sender):
         return f"{self._dropped} datagrams were dropped; send more slowly" if self._dropped else ""
 
 
-def open_sender(frame: FrameFormat, user: int, place: str | None, stack: ExitStack) -> Sender:
+def open_sender(
+    frame: FrameFormat | Cell, user: int, place: str | None, stack: ExitStack
+) -> Sender:
     if place is None:
         return Sender(frame, user)
     if not is_udp(place):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from ... import _gnuradio
 from ..common.link_options import SIMULATION_FLAGS, add_link_arguments
-from ..common.program import Parser, UserError, refuse, run_program
+from ..common.program import Parser, UserError, given_flags, refuse, run_program
 from ..common.values import variance, whole_number
 from . import files, simulation
 from .detector_options import add_detector_arguments, settle_detector
@@ -26,7 +26,8 @@ examples:
   %(prog)s --jed --slots 16 --snr -2
   %(prog)s --channels measured.mat --power-control --snr 18
   %(prog)s --input received.npz --output symbols.npy
-  %(prog)s --recording capture.sigmf-meta --users 2 --output symbols.npy"""
+  %(prog)s --recording capture.sigmf-meta --users 2 --output symbols.npy
+  %(prog)s --recording capture.sigmf-meta --nr cell.json --pcap uplink.pcap"""
 
 _SOURCES = ("input", "recording", "usrp")
 
@@ -67,9 +68,11 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
         refuse(args, [*SIMULATION_FLAGS, "vectors", "plot"], reason)
     if sources and args.input is None:
         refuse(args, ["h_var", "transposed"], f"does not go with --{sources[0]}")
-        from . import testbed
+        from . import nr_testbed, testbed
 
-        return testbed.run(args)
+        source = testbed.open_source(args)
+        cell = nr_testbed.cell_of(args, source)
+        return testbed.run(args, source) if cell is None else nr_testbed.run(args, cell, source)
     for name in testbed_flags:
         raise UserError(f"--{name.replace('_', '-')} needs --recording or --usrp")
     if args.input is not None:
@@ -110,12 +113,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _own_parser()
     own = vars(parser.parse_args([]))
     add_stream_arguments(parser)
-    defaults = {key: value for key, value in vars(parser.parse_args([])).items() if key not in own}
 
     def run(args: argparse.Namespace) -> int | None:
+        args.given = given_flags(parser, args)
         with _flowgraph_log(args):
-            return _run(
-                args, [key for key, value in defaults.items() if getattr(args, key) != value]
-            )
+            return _run(args, [name for name in args.given if name not in own])
 
     return run_program(parser, run, argv)

@@ -13,7 +13,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ... import ofdm
+from ... import nr, ofdm
 from ..._flow.python_block import PythonBlock
 from ...ofdm._packets import FILE_PIECE_BYTES
 from ..common.program import UserError
@@ -115,7 +115,7 @@ class Delivery(PythonBlock, gr.basic_block):
 
     _PORT = "packets"
 
-    def __init__(self, place: str, frame: ofdm.FrameFormat, stack: ExitStack) -> None:
+    def __init__(self, place: str, frame: ofdm.FrameFormat | nr.Cell, stack: ExitStack) -> None:
         self.unpacker = ofdm.packet_receiver(frame)
         self._outlet = _Ports(place, frame.users, stack) if is_udp(place) else _Folder(place)
         super().__init__("delivery", None, None)

@@ -22,5 +22,7 @@ def add_stream_arguments(parser: argparse.ArgumentParser) -> None:
     add("--deliver", metavar="DIR|udp://HOST:PORT", help="what users --send: DIR/user0.bin, ...")
     add("--detector", type=keyword, choices=("search", "linear"), help="default search")
     add("--rounds", type=whole_number(0), metavar="N", help="most rounds of learning a frame")
+    add("--nr", metavar="CELL.json", help="5G NR in place of the OFDM frame: carrier and grants")
+    add("--pcap", metavar="FILE.pcap", help="with NR, the transport blocks for Wireshark")
     add_radio_arguments(parser)
     add_frame_arguments(parser)

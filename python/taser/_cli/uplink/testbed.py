@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import abc
 import argparse
 import math
 import time
@@ -20,7 +21,7 @@ from ..._io.output_files import NpyWriter, check_output, npy_output
 from ...testbed import _usrp
 from ..common.frame_options import frame_format
 from ..common.program import UserError, note, progress_bar, refuse, run_flowgraph, warn
-from ..common.radio_options import RADIO_FLAGS, radio_settings
+from ..common.radio_options import DEFAULT_RATE, RADIO_FLAGS, radio_settings
 from .delivery import Delivery
 from .testbed_report import report, warn_of_misfits
 
@@ -51,8 +52,40 @@ class _FrameSink(PythonBlock, gr.sync_block):
         return len(input_items[0])
 
 
-class _Reception:
+class Reception(abc.ABC):
     """The receiver and what follows it. Made before any radio is opened, to fail early."""
+
+    #: What `count` counts.
+    unit: str
+    receiver: Any
+
+    def __init__(self, args: argparse.Namespace, frame: Any, antennas: int) -> None:
+        self._args, self.frame, self.antennas = args, frame, antennas
+        self.flowgraph = gr.top_block("massive MIMO uplink")
+        self.delivery: Delivery | None = None
+        #: What fails the run, but leaves its results worth keeping.
+        self.faults: list[str] = []
+
+    def open_outputs(self, outputs: ExitStack) -> None:
+        if self._args.deliver is not None:
+            self.delivery = Delivery(self._args.deliver, self.frame, outputs)
+            self.delivery.attach(self.flowgraph, self.receiver)
+
+    def run(self, source: Any, poll: Callable[[], bool | None]) -> None:
+        for port in range(self.antennas):
+            self.flowgraph.connect((source, port), (self.receiver, port))
+        run_flowgraph(self.flowgraph, lambda: poll() or bool(self.receiver.error()))
+
+    @abc.abstractmethod
+    def count(self) -> int: ...
+
+    @abc.abstractmethod
+    def check(self, place: str) -> None:
+        """Raises what went wrong, which includes finding nothing."""
+
+
+class _Reception(Reception):
+    unit = "frames"
 
     def __init__(
         self,
@@ -65,7 +98,7 @@ class _Reception:
     ) -> None:
         if args.jed and frame.users > 1:
             raise UserError("--jed on antenna streams is for one user; drop it or --users")
-        self._args, self.frame, self.antennas = args, frame, antennas
+        super().__init__(args, frame, antennas)
         self.receiver = ofdm.receiver(
             frame,
             antennas,
@@ -79,17 +112,11 @@ class _Reception:
         self.frame_shape: tuple[int, ...] = (frame.symbols, frame.data_carriers, frame.users)
         if args.soft:
             self.frame_shape += (frame.bits,)
-        self.flowgraph = gr.top_block("massive MIMO uplink")
-        self.delivery: Delivery | None = None
-        #: What fails the run, but leaves its results worth keeping.
-        self.faults: list[str] = []
         self._sink: _FrameSink | None = None
 
     def open_outputs(self, outputs: ExitStack) -> None:
+        super().open_outputs(outputs)
         args = self._args
-        if args.deliver is not None:
-            self.delivery = Delivery(args.deliver, self.frame, outputs)
-            self.delivery.attach(self.flowgraph, self.receiver)
         # The LLRs or the equalised symbols are the receiver's last output.
         signature = self.receiver.output_signature()
         wanted = signature.max_streams() - 1 if args.soft or args.equalize else 0
@@ -102,10 +129,8 @@ class _Reception:
             sink = self._sink if port == wanted and self._sink else blocks.null_sink(size)
             self.flowgraph.connect((self.receiver, port), sink)
 
-    def run(self, source: Any, poll: Callable[[], bool | None]) -> None:
-        for port in range(self.antennas):
-            self.flowgraph.connect((source, port), (self.receiver, port))
-        run_flowgraph(self.flowgraph, lambda: poll() or bool(self.receiver.error()))
+    def count(self) -> int:
+        return int(self.receiver.frames())
 
     def check(self, place: str) -> None:
         if self._sink and self._sink.failure:
@@ -139,6 +164,33 @@ def _open_recording(args: argparse.Namespace) -> Any:
     return source
 
 
+def open_source(args: argparse.Namespace) -> Any:
+    """The block that plays --recording. For --usrp it is None, since a radio is opened last."""
+    args.read = []
+    if args.recording is None:
+        refuse(args, ["raw_format", "y_var", "axes"], "needs --recording")
+        if args.antennas is None:
+            raise UserError("--usrp needs --antennas, the number of receive channels")
+        if args.output is not None:
+            check_output(args.output, flag="--output", suffixes=[".npy"])
+        return None
+    refuse(args, [*RADIO_FLAGS, "duration", "save"], "needs --usrp")
+    source = _open_recording(args)
+    args.read += source._recording.read_as
+    return source
+
+
+def play(source: Any, reception: Reception) -> None:
+    with progress_bar(source.samples, "samples", unit_scale=True) as bar:
+
+        def poll() -> None:
+            bar.update(source._played - bar.n)
+
+        reception.run(source, poll)
+    if source.error():
+        raise UserError(source.error())
+
+
 def _recorded_frame(args: argparse.Namespace, source: Any) -> ofdm.FrameFormat:
     try:
         stored = source.frame
@@ -160,15 +212,9 @@ def _replay(
 ) -> _Reception:
     reception = _Reception(args, frame, source.antennas, args.rate, keep_partial=keep_partial)
     receiver = reception.receiver
-    with ExitStack() as attempt, progress_bar(source.samples, "samples", unit_scale=True) as bar:
+    with ExitStack() as attempt:
         reception.open_outputs(attempt)
-
-        def poll() -> None:
-            bar.update(source._played - bar.n)
-
-        reception.run(source, poll)
-        if source.error():
-            raise UserError(source.error())
+        play(source, reception)
         if keep_partial or receiver.frames() or not receiver.truncated_frames():
             reception.check(f"in {source._recording.name}")
             outputs.push(attempt.pop_all())
@@ -176,10 +222,7 @@ def _replay(
         raise _OnlyPartialFrame  # An exception discards the empty output.
 
 
-def _from_recording(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
-    refuse(args, [*RADIO_FLAGS, "duration", "save"], "needs --usrp")
-    source = _open_recording(args)
-    args.read += source._recording.read_as
+def _from_recording(args: argparse.Namespace, source: Any, outputs: ExitStack) -> _Reception:
     frame = _recorded_frame(args, source)
     try:
         reception = _replay(args, source, frame, outputs)
@@ -210,19 +253,12 @@ class _LiveRun:
         return self.fell_silent or now > self._ends_at
 
 
-def _from_radios(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
-    refuse(args, ["raw_format", "y_var", "axes"], "needs --recording")
-    if args.antennas is None:
-        raise UserError("--usrp needs --antennas, the number of receive channels")
-    frame, settings = frame_format(args), radio_settings(args)
-    rate = settings.sample_rate
-    if args.output is not None:
-        check_output(args.output, flag="--output", suffixes=[".npy"])
-    reception = _Reception(args, frame, args.antennas, rate)
+def listen(args: argparse.Namespace, reception: Reception, outputs: ExitStack) -> None:
+    settings = radio_settings(args)
     recorder = None
     if args.save is not None:
         recorder = testbed.recording_sink(
-            args.save, args.antennas, rate, args.frequency, frame=frame
+            args.save, args.antennas, settings.sample_rate, args.frequency, frame=reception.frame
         )
     reception.open_outputs(outputs)
     source = _usrp.open_source(args.usrp, args.antennas, settings)
@@ -231,27 +267,32 @@ def _from_radios(args: argparse.Namespace, outputs: ExitStack) -> _Reception:
 
     live = _LiveRun(source, args.duration)
     # Ctrl-C is how a live run ends, so what it received is kept.
-    with suppress(KeyboardInterrupt), progress_bar(None, "frames") as bar:
+    with suppress(KeyboardInterrupt), progress_bar(None, reception.unit) as bar:
 
         def poll() -> bool:
-            bar.update(reception.receiver.frames() - bar.n)
+            bar.update(reception.count() - bar.n)
             return live.is_over()
 
         reception.run(source, poll)
     if recorder and recorder.error():
         warn("the saved recording is incomplete")
-    if live.fell_silent and not reception.receiver.frames():
+    if live.fell_silent and not reception.count():
         raise UserError(_usrp.SILENCE)
     reception.check("on the air")
     reception.faults += [_usrp.SILENCE] * live.fell_silent
-    return reception
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, source: Any) -> int:
     refuse(args, ["slots"], "is set by the frame; see --symbols")
-    args.read = []
+    refuse(args, ["pcap"], "needs --nr")
     with ExitStack() as outputs:
-        reception = (_from_radios if args.recording is None else _from_recording)(args, outputs)
+        if source is None:
+            reception = _Reception(
+                args, frame_format(args), args.antennas, args.rate or DEFAULT_RATE
+            )
+            listen(args, reception, outputs)
+        else:
+            reception = _from_recording(args, source, outputs)
         deliveries = reception.delivery.settle() if reception.delivery else None
     faults = reception.faults + report(
         args, reception.receiver, reception.frame, reception.antennas, deliveries

@@ -39,7 +39,7 @@ def report(
     if deliveries is not None:
         for user, delivery in zip(users, deliveries, strict=True):
             user["delivery"] = delivery
-        faults = _delivery_faults(users, bool(counts["lost_frames"] or counts["truncated_frames"]))
+        faults = delivery_faults(users, bool(counts["lost_frames"] or counts["truncated_frames"]))
     detector = args.detector or "search"
     solver = args.solver if detector == "search" else None
     if args.json:
@@ -58,11 +58,15 @@ def report(
     )
     for index, user in enumerate(users):
         print(f"user {index}: {_quality(user)}")
-        for transfer in user.get("delivery", {}).get("transfers", ()):
-            print(f"  {transfer['bytes']} bytes to {one_line(transfer['to'])}")
+        print_transfers(user)
     if frame.crc and not any(user["packets"] for user in users):
         print(f"No CRC passed. {_CRC_ADVICE}")
     return faults
+
+
+def print_transfers(user: _Row) -> None:
+    for transfer in user.get("delivery", {}).get("transfers", ()):
+        print(f"  {transfer['bytes']} bytes to {one_line(transfer['to'])}")
 
 
 def _user_row(statistics: ofdm.UserStatistics, frame: ofdm.FrameFormat) -> _Row:
@@ -81,7 +85,9 @@ def _quality(user: _Row) -> str:
     return f"SNR {snr:.1f} dB, EVM {evm:.1f} dB, offset {offset:+.4f} carriers, {verdict}"
 
 
-def _delivery_faults(users: list[_Row], frames_were_lost: bool) -> list[str]:
+def delivery_faults(
+    users: list[_Row], frames_were_lost: bool, advice: str = _CRC_ADVICE
+) -> list[str]:
     faults = []
     for index, user in enumerate(users):
         delivery = user["delivery"]
@@ -89,7 +95,7 @@ def _delivery_faults(users: list[_Row], frames_were_lost: bool) -> list[str]:
             if delivery["foreign"]:
                 warn(f"user {index} sends no packets that this version reads; it needs --send")
             elif user["frames"] and not user["packets"]:
-                delivery["faults"].append(f"no CRC passed. {_CRC_ADVICE}")
+                delivery["faults"].append(f"no CRC passed. {advice}")
             elif user["packets"] < user["frames"] or frames_were_lost:
                 delivery["faults"].append("nothing was delivered, and frames were lost")
             else:

@@ -160,4 +160,5 @@ def side_by_side(parts: Sequence[Recording], name: str) -> Recording:
         [run.capture for run in runs] if any(part.captures for part in parts) else [],
         warnings,
         next((part.frame for part in parts if part.frame is not None), None),
+        next((part.cell for part in parts if part.cell is not None), None),
     )

@@ -50,6 +50,8 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     #: The OFDM frame format, as it is stored.
     frame: Any = None
+    #: The NR cell, likewise.
+    cell: Any = None
 
     def __post_init__(self) -> None:
         if self.length <= 0:

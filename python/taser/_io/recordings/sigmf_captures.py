@@ -19,6 +19,7 @@ from .recording import NOMINAL_RATE, Capture, Recording
 FRAME, EXACT_TIME, RATE, FREQUENCIES, TAGS = (
     f"taser:{key}" for key in ("frame", "rx_time", "sample_rate", "frequencies", "tags")
 )
+CELL = "taser:nr_cell"
 RECORDER = "gr-taser"
 
 _FRACTION = re.compile(r"(?<=\d\d)[.,](\d+)")

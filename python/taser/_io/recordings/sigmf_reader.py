@@ -25,7 +25,7 @@ from ..arrays.errors import reporting_damage
 from .alignment import side_by_side
 from .raw import Span, open_samples
 from .recording import Recording
-from .sigmf_captures import FRAME, number, positive_rate, read_captures
+from .sigmf_captures import CELL, FRAME, number, positive_rate, read_captures
 
 _META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -166,7 +166,7 @@ def _recording(name: str, find: _Find, rate: float | None) -> Recording:
     )
     is_whole = not recording.warnings
     recording.files.append(find(name).path)
-    recording.frame = info.get(FRAME)
+    recording.frame, recording.cell = info.get(FRAME), info.get(CELL)
     recording.set_rate(positive_rate(name, info, "core:sample_rate"), rate)
     recording.captures = read_captures(recording, info, captures)
     recording.read_as[0] += f" in {counted(len(recording.captures), 'captures')}"

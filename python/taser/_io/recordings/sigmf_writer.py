@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..output_files import StrPath, atomic_output, check_output
 from .recording import same_rate
-from .sigmf_captures import EXACT_TIME, FRAME, FREQUENCIES, RATE, RECORDER, TAGS
+from .sigmf_captures import EXACT_TIME, FREQUENCIES, RATE, RECORDER, TAGS
 
 _EXTENSION = {"name": "taser", "version": "1.0.0", "optional": True}
 #: The captures come last, so that adding one rewrites only this.
@@ -43,7 +43,7 @@ class SigmfWriter:
         antennas: int,
         rate: float,
         frequency: float | None,
-        frame: Any,
+        link: dict[str, Any],
         overwrite: bool,
         warn: Callable[[str], None],
     ) -> None:
@@ -60,7 +60,7 @@ class SigmfWriter:
             "core:sample_rate": rate,
             "core:recorder": RECORDER,
             "core:extensions": [_EXTENSION],
-        } | ({} if frame is None else {FRAME: frame})
+        } | link
         self._overwrite, self._warn = overwrite, warn
         self._given_rate = self._rate = rate
         self._first_tagged_rate: float | None = None

@@ -1,0 +1,211 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The uplink app on antenna streams that hold the 5G NR uplink."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ... import nr
+from ..._io.mac_pcap import MacPcap
+from ..._io.output_files import NpyWriter, atomic_output, check_output, npy_output
+from ...nr._cell import to_stored
+from ...nr._stream import Received
+from ..common.nr_options import settle_nr
+from ..common.program import UserError, note, print_json, warn
+from . import testbed
+from .testbed_report import delivery_faults, print_transfers
+
+_FLAGS = (
+    *("recording", "raw_format", "y_var", "axes", "antennas", "duration", "save"),
+    *("deliver", "pcap", "json", "detector", "rounds", "threads"),
+)
+_COUNTS = ("slots", "lost_slots", "gaps", "jumps", "hurried_slots")
+_CRC_ADVICE = (
+    "If the signal is strong, check each grant's rnti, mcs, symbols and cdm_groups, and the "
+    "carrier's frequency, against the sender's."
+)
+
+
+def cell_of(args: argparse.Namespace, source: Any) -> nr.Cell | None:
+    """That of --nr, or else the one that a recording stores."""
+    given = None if args.nr is None else nr.Cell.load(args.nr)
+    try:
+        stored = source and source.cell
+    except ValueError as error:
+        if given is None:
+            raise UserError(f"{source._recording.name}: {error}; or give --nr") from error
+        warn(f"{source._recording.name}: {error}; --nr alone sets the cell")
+        stored = None
+    if given and stored and given != stored:
+        warn(f"{args.nr} replaces the recording's cell, which differs")
+    elif stored:
+        args.read.append("the NR cell in the recording")
+    return given or stored
+
+
+class _Reception(testbed.Reception):
+    unit = "slots"
+
+    def __init__(self, args: argparse.Namespace, cell: nr.Cell, antennas: int) -> None:
+        super().__init__(args, cell, antennas)
+        self.receiver = nr.receiver(
+            cell.carrier,
+            cell.grants,
+            antennas,
+            args.rate,
+            detector=args.detector or "search",
+            rounds=args.rounds,
+            threads=args.threads,
+            live=args.usrp is not None,
+        )
+        self.receiver._on_slot = self._write
+        self._writers: list[Callable[[Received], None]] = []
+        self._failure: OSError | None = None
+
+    def count(self) -> int:
+        return int(self.receiver.slots())
+
+    def open_outputs(self, outputs: ExitStack) -> None:
+        args, cell = self._args, self.frame
+        super().open_outputs(outputs)
+        if args.pcap is not None:
+            pcap = MacPcap(outputs.enter_context(atomic_output(args.pcap)))
+            self._writers.append(lambda received: _capture(pcap, cell.carrier, received))
+        if args.output is not None:
+            record = _block_record(cell)
+            table = outputs.enter_context(npy_output(args.output, (-1, cell.users), record))
+            self._writers.append(lambda received: _tabulate(table, record, received.got))
+
+    def _write(self, received: Received) -> None:
+        try:
+            for writer in self._writers:
+                writer(received)
+        except OSError as error:
+            self._failure = error
+            raise
+
+    def check(self, place: str) -> None:
+        if self._failure:
+            raise self._failure
+        if self.receiver.error():
+            raise UserError(self.receiver.error())
+        if not self.count():
+            raise UserError(
+                f"found no slot {place} at {self._args.rate:g} samples a second; check --rate, the "
+                "carrier, the grants' blocks and DMRS, and the signal level"
+            )
+
+
+def _capture(pcap: MacPcap, carrier: nr.Carrier, received: Received) -> None:
+    frames = received.ordinal / carrier.slots_per_frame
+    when = {"frame": math.floor(frames), "slot": received.got.slot}
+    for user, (grant, block) in enumerate(zip(received.grants, received.got.payloads, strict=True)):
+        if block is not None:
+            pcap.write(
+                block, frames / 100, rnti=grant.rnti, user=user, harq=grant.harq_process, **when
+            )
+
+
+def _block_record(cell: nr.Cell) -> np.dtype[Any]:
+    longest = max(nr.payload_bytes(cell.carrier, grant) for grant in cell.grants)
+    about = [("slot", "<i4"), ("start", "<i8"), ("status", "<U7"), ("snr_db", "<f4")]
+    return np.dtype([*about, ("bytes", "<i4"), ("payload", "u1", (longest,))])
+
+
+def _tabulate(table: NpyWriter, record: np.dtype[Any], got: nr.Reception) -> None:
+    row = np.zeros(len(got.payloads), record)
+    for name in ("slot", "start", "status", "snr_db"):
+        row[name] = getattr(got, name)
+    for user, block in enumerate(got.payloads):
+        row["bytes"][user] = size = len(block or b"")
+        row["payload"][user, :size] = np.frombuffer(block or b"", np.uint8)
+    table.append(row)
+
+
+def _report(args: argparse.Namespace, reception: _Reception, deliveries: Any) -> list[str]:
+    """Prints the results, and returns the reasons for which the delivery is not whole."""
+    receiver, cell, faults = reception.receiver, reception.frame, []
+    counts = {name: getattr(receiver, name)() for name in _COUNTS}
+    repeats_number = receiver._stream.finder.repeats_number
+    statistics = receiver.statistics()
+    users: list[dict[str, Any]] = [
+        {name: value if math.isfinite(value) else None for name, value in user._asdict().items()}
+        for user in statistics
+    ]
+    if deliveries is not None:
+        heard = []
+        for user, delivery in zip(users, deliveries, strict=True):
+            user["delivery"] = delivery
+            blocks = {"frames": user["decoded"] + user["failed"], "packets": user["decoded"]}
+            heard.append(user | blocks)
+        faults = delivery_faults(heard, bool(counts["lost_slots"] or counts["jumps"]), _CRC_ADVICE)
+        if any(delivery["foreign"] for delivery in deliveries):
+            note("--output and --pcap write transport blocks whatever they hold")
+    detector = args.detector or "search"
+    if args.json:
+        header = {"version": 1, "antennas": reception.antennas, "sample_rate": args.rate}
+        files = {"output": args.output, "pcap": args.pcap, "read": args.read}
+        setup = {"repeats_number": repeats_number, "detector": detector, "cell": to_stored(cell)}
+        print_json(header | files | counts | setup | {"users": users})
+        return faults
+    for line in args.read:
+        print(f"Read {line}")
+    print(
+        f"{reception.antennas}x{cell.users} NR, {cell.carrier.resource_blocks} blocks at "
+        f"{cell.carrier.spacing_khz} kHz; slots: {counts['slots']}; lost: {counts['lost_slots']}; "
+        f"gaps in the samples: {counts['gaps'] + counts['jumps']}; detector: {detector}"
+    )
+    if repeats_number:
+        print("Every slot has the same number, as a simulator's may.")
+    if counts["hurried_slots"]:
+        print(f"{counts['hurried_slots']} slots were allowed fewer rounds, to keep up.")
+    for index, user in enumerate(statistics):
+        print(f"user {index}, RNTI {user.rnti}: {_quality(user)}")
+        print_transfers(users[index])
+    if not any(user.decoded for user in statistics):
+        print(f"No CRC passed. {_CRC_ADVICE}")
+    for path in filter(None, (args.output, args.pcap)):
+        print(f"Wrote the transport blocks to {path}")
+    return faults
+
+
+def _quality(user: nr.UserStatistics) -> str:
+    blocks = f"{user.decoded} blocks decoded, {user.failed} failed, {user.silent} silent"
+    if not user.decoded + user.failed:
+        return blocks
+    return (
+        f"{blocks}; SNR {user.snr_db:.1f} dB, timing {user.timing_offset * 1e6:+.2f} us, "
+        f"offset {user.frequency_offset:+.0f} Hz"
+    )
+
+
+def run(args: argparse.Namespace, cell: nr.Cell, source: Any) -> int:
+    """`source` plays the recording, or is None for USRPs."""
+    is_assumed = source is not None and source.sample_rate is None
+    args.rate = source.sample_rate if source else args.rate
+    settle_nr(args, cell, _FLAGS)
+    if is_assumed:
+        args.read.append(f"no sample rate, so the usual {args.rate:g} is assumed; see --rate")
+    inputs = [*filter(None, [args.nr]), *(source._recording.files if source else ())]
+    for flag, suffix in (("output", ".npy"), ("pcap", ".pcap")):
+        if (path := getattr(args, flag)) is not None:
+            check_output(path, flag=f"--{flag}", suffixes=[suffix], inputs=inputs)
+    with ExitStack() as outputs:
+        reception = _Reception(args, cell, source.antennas if source else args.antennas)
+        if source is None:
+            testbed.listen(args, reception, outputs)
+        else:
+            reception.open_outputs(outputs)
+            testbed.play(source, reception)
+            reception.check(f"in {source._recording.name}")
+        deliveries = reception.delivery.settle() if reception.delivery else None
+    faults = reception.faults + _report(args, reception, deliveries)
+    for fault in faults:
+        note(f"error: {fault}")
+    return int(bool(faults))

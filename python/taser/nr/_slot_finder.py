@@ -1,0 +1,334 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds the slots in antennas' samples and keeps their time. It needs no scheduler.
+
+    SEARCHING  Looks at every start, slot number and offset. A match whose slot passes a CRC
+               becomes the lock. So does a very good one that passes none, after some patience.
+    LOCKED     Takes slot after slot, and follows the clock and the offset on their DMRS.
+    QUIET      The latest slots showed no DMRS. They wait, since they may be empty or samples may
+               have been lost. After a few it searches them too, as it goes on counting.
+
+A new lock goes back over the samples that are held, so finding it loses no slot.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._dmrs_match import Grants, Match, Search, match_grid
+from ._receive import receive
+from ._tracking import Paths, Prefixes, Tracker, measure_paths, measure_prefixes
+from ._waveform import Place, Waveform
+
+#: From a slot's ordinal and its number to its grants.
+Schedule = Callable[[int, int], Grants]
+
+# Scores of a match, in standard deviations.
+_FAINT = 2.5  # For one slot to be measured, if several together match.
+_HEARD = 4.0  # Where a slot is expected.
+_WORTH_DECODING = 4.7  # Anywhere else.
+_RENUMBERED = 6.0  # For the slots to stop counting, or to start.
+_SURE = 9.0  # Without a CRC.
+
+_MATCHES_A_SEARCH = 8
+_DECODES_A_SEARCH = 8
+#: A match this far below the best is not examined.
+_RIVAL_SHARE = 0.6
+#: Offsets are tried to this many deviations, and with a single DMRS this many subcarriers apart.
+_OFFSET_DEVIATIONS, _OFFSET_STEP = 3.0, 0.03
+_ALIASES = 3
+#: In subcarriers, of the search's offset at a high score.
+_SEARCH_OFFSET_ERROR = 0.08
+
+# In slots.
+_PATIENCE = 8
+_QUIET_SLOTS = 10
+_HELD_SLOTS = (_QUIET_SLOTS + 2, 40)
+#: The cover codes and CDM groups let a wrong lock match, so a CRC must vouch for it this often.
+_AUDIT_SLOTS = {True: 200, False: 20}
+_HELD_BYTES = 128 << 20
+_LARGEST_SAMPLE = 1e15
+
+
+class State(enum.Enum):
+    SEARCHING, LOCKED, QUIET = range(3)
+
+
+class Slot(NamedTuple):
+    place: Place
+    grants: Grants
+    grid: NDArray[np.complex64]
+
+
+class _Samples:
+    """The latest part of a stream, with zeros around it and in place of NaN and Inf."""
+
+    def __init__(self, antennas: int, first: int) -> None:
+        self._store = np.empty((antennas, 0), np.complex64)
+        self._base = self.first = self.end = first
+
+    def append(self, samples: NDArray[Any]) -> None:
+        count, held = samples.shape[1], self.end - self.first
+        if self.end + count - self._base > self._store.shape[1]:
+            store = np.empty((len(samples), 2 * (held + count)), np.complex64)
+            store[:, :held] = self._store[:, self.first - self._base : self.end - self._base]
+            self._store, self._base = store, self.first
+        new = self._store[:, self.end - self._base :][:, :count]
+        with np.errstate(over="ignore", invalid="ignore"):
+            new[:] = samples
+            new[~(abs(new) < _LARGEST_SAMPLE)] = 0
+        self.end += count
+
+    def forget_before(self, sample: float) -> None:
+        self.first = min(max(self.first, math.floor(sample)), self.end)
+
+    def take(self, first: int, count: int) -> NDArray[np.complex64]:
+        low, high = max(first, self.first), min(first + count, self.end)
+        if low >= high:
+            return np.zeros((len(self._store), count), np.complex64)
+        held = self._store[:, low - self._base : high - self._base]
+        padding = ((0, 0), (low - first, first + count - high))
+        return held if high - low == count else np.pad(held, padding)
+
+
+class SlotFinder:
+    """Each method yields the slots that it completes. How the samples are cut up changes none."""
+
+    def __init__(self, waveform: Waveform, antennas: int, schedule: Schedule) -> None:
+        self._waveform, self._antennas, self._schedule = waveform, antennas, schedule
+        self._held = int(np.clip(_HELD_BYTES / (8 * antennas * waveform.mean_length), *_HELD_SLOTS))
+        self.state = State.SEARCHING
+        #: Announced gaps and the slots that they took, and unannounced changes of timing.
+        self.gaps = self.lost_slots = self.jumps = 0
+        #: Every slot has the same number, as when a simulator's slots are put end to end.
+        self.repeats_number = False
+        self._tracker = Tracker(waveform, Place(0, 0, 0.0))
+        self._anchor = self._tracker.place
+        #: The latest slot that was delivered or lost.
+        self.last = Place(-1, 0, -math.inf)
+        self._searcher, self._audit_in = Search(waveform), 0
+        self._begin(0)
+
+    def _begin(self, sample: int) -> None:
+        self._samples, self._ended = _Samples(self._antennas, sample), False
+        self._waiting: deque[Place] = deque()
+        self._searched = -math.inf
+        self._unproven: Tracker | None = None
+
+    def push(self, samples: NDArray[Any]) -> Iterator[Slot]:
+        """Takes (antennas, samples)."""
+        self._samples.append(samples)
+        return self._run()
+
+    def close(self) -> Iterator[Slot]:
+        self._ended = True
+        return self._run()
+
+    def gap(self, missing: int) -> Iterator[Slot]:
+        """Samples were lost here. If their number is negative, the time was set back."""
+        yield from self.close()
+        end, waveform = self._samples.end, self._waveform
+        self._begin(end)
+        self.gaps += 1
+        missing = max(missing, 0)
+        behind = end + missing - waveform.prefix - self._tracker.place.start
+        slots = math.ceil(behind / waveform.mean_length / (1 + self._tracker.place.clock))
+        self._advance(slots, missing)
+        if self.state is not State.SEARCHING:
+            self.lost_slots += self._tracker.place.ordinal - self.last.ordinal - 1
+            self.last = self.last._replace(ordinal=self._tracker.place.ordinal - 1)
+
+    def _run(self) -> Iterator[Slot]:
+        waveform = self._waveform
+        while True:
+            start = self._tracker.place.start
+            # A locked slot needs itself, and a search the slots that start up to half a slot on.
+            slots = 1 if self.state is State.LOCKED and self._audit_in > 0 else 1.5
+            needed = start + slots * waveform.mean_length + 2 * waveform.size
+            if not self._ended and self._samples.end < needed:
+                return
+            if start < self._samples.end - waveform.mean_length / 4:
+                yield from self._step()
+            elif not (self._search_waiting() or self._settle_for_unproven()):
+                yield from self._release(len(self._waiting))
+                return
+
+    def _step(self) -> Iterator[Slot]:
+        if self.state is not State.SEARCHING and (slot := self._listen()):
+            self._audit_in -= 1
+            if self._audit_in < 0 and self._audit_moves_lock(slot):
+                return
+            self.state, self._unproven = State.LOCKED, None
+            yield from self._release(len(self._waiting))
+            yield from self._deliver(slot)
+        else:
+            self.state = State.QUIET if self.state is State.LOCKED else self.state
+            self._waiting.append(self._tracker.place)
+            if self.state is State.SEARCHING or len(self._waiting) > _QUIET_SLOTS:
+                if self._search_waiting() or self._settle_for_unproven(_PATIENCE):
+                    return
+            yield from self._release(len(self._waiting) - self._held)
+        oldest = self._waiting[0] if self._waiting else self._tracker.place
+        self._samples.forget_before(oldest.start - self._waveform.mean_length)
+        self._advance(1)
+
+    def _number(self, ordinal: int, repeats: bool) -> int:
+        steps = 0 if repeats else ordinal - self._anchor.ordinal
+        return (self._anchor.number + steps) % self._waveform.slots
+
+    def _advance(self, slots: int, missing: int = 0) -> None:
+        number = self._number(self._tracker.place.ordinal + slots, self.repeats_number)
+        self._tracker.advance(number, slots, missing)
+
+    def _is_whole(self, place: Place) -> bool:
+        """The channel's delay may carry a prefix's worth of it past the end."""
+        end, slack = place.start + self._waveform.length(place.number), self._waveform.prefix
+        return self._samples.first - slack <= place.start and end <= self._samples.end + slack
+
+    def _release(self, count: int) -> Iterator[Slot]:
+        for _ in range(count):
+            place = self._waiting.popleft()
+            if self.state is not State.SEARCHING:
+                yield from self._deliver(self._cut(place))
+
+    def _deliver(self, slot: Slot) -> Iterator[Slot]:
+        if self._is_whole(slot.place):
+            self.last = slot.place
+            yield slot
+
+    def _around(self, place: Place) -> tuple[NDArray[np.complex64], int]:
+        size = self._waveform.size
+        first = round(place.start) - size
+        return self._samples.take(first, self._waveform.length(place.number) + 2 * size), first
+
+    def _cut(self, place: Place) -> Slot:
+        grid = self._waveform.demodulate(*self._around(place), place)
+        return Slot(place, self._schedule(place.ordinal, place.number), grid)
+
+    def _match(self, place: Place) -> tuple[Slot, Match]:
+        slot = self._cut(place)
+        return slot, match_grid(self._waveform, slot.grants, place.number, slot.grid)
+
+    def _measure(self, slot: Slot, match: Match) -> tuple[Prefixes, Paths] | None:
+        """None if the match is that of another port's DMRS, a part of a symbol away."""
+        prefixes = measure_prefixes(self._waveform, *self._around(slot.place), slot.place)
+        if prefixes.misplaced:
+            return None
+        return prefixes, measure_paths(self._waveform, slot.grants, match, slot.grid)
+
+    def _listen(self) -> Slot | None:
+        """The expected slot, if its DMRS is there."""
+        place = self._tracker.place
+        slot, match = self._match(place)
+        other = self._number(place.ordinal, not self.repeats_number)
+        if match.score < _RENUMBERED and other != place.number:
+            renumbered = self._match(place._replace(number=other))
+            if renumbered[1].score >= _RENUMBERED:
+                self.repeats_number, (slot, match) = not self.repeats_number, renumbered
+                self._tracker.place = slot.place
+        if match.score < _HEARD:
+            return None
+        if self._tracker.can_skip(match):
+            return slot
+        if (measures := self._measure(slot, match)) is None:
+            return None
+        return self._cut(self._tracker.place) if self._tracker.correct(match, *measures) else slot
+
+    def _decodes(self, slot: Slot) -> bool:
+        got = receive(self._waveform.carrier, slot.grants, slot.grid, slot.place.number)
+        return "decoded" in got.status
+
+    def _audit_moves_lock(self, slot: Slot) -> bool:
+        is_proven = self._decodes(slot)
+        self._audit_in = _AUDIT_SLOTS[is_proven]
+        return not is_proven and self._search(slot.place)
+
+    def _search_waiting(self) -> bool:
+        """Whether that gave a new lock."""
+        places = [place for place in self._waiting if place.start > self._searched]
+        return any(self._search(place) for place in places)
+
+    def _settle_for_unproven(self, patience: float = -math.inf) -> bool:
+        found = self._unproven
+        if found is None or self._tracker.place.ordinal - found.place.ordinal < patience:
+            return False
+        self._lock(found, is_proven=False)
+        return True
+
+    def _search(self, around: Place) -> bool:
+        """Looks for a slot that starts within half a slot, and locks if it decodes."""
+        waveform = self._waveform
+        self._searched = max(self._searched, around.start + waveform.size)
+        # Samples are lost and never gained, so a slot's ordinal is the expected one or later.
+        ordinals = [
+            around.ordinal + (n - around.ordinal) % waveform.slots for n in range(waveform.slots)
+        ]
+        schedule = [self._schedule(ordinal, number) for number, ordinal in enumerate(ordinals)]
+        first = round(around.start - waveform.mean_length / 2)
+        samples = self._samples.take(first, round(2 * waveform.mean_length) + waveform.size)
+        matches = self._searcher.matches(schedule, samples, first, _MATCHES_A_SEARCH)
+        examined: list[Place] = []
+        trials: list[tuple[float, Place]] = []
+        for match in matches:
+            number = match.number
+            place = Place(ordinals[number], number, match.start, match.offset, around.clock)
+            is_rival = match.score >= max(_WORTH_DECODING, _RIVAL_SHARE * matches[0].score)
+            if is_rival and not any(self._is_same(place, known) for known in examined):
+                examined.append(place)
+                trials += self._trials(place, match.score)
+        for _, place in sorted(trials, reverse=True)[:_DECODES_A_SEARCH]:
+            slot, match = self._match(place)
+            if match.score >= _FAINT and (measures := self._measure(slot, match)):
+                tracker = Tracker(waveform, place)
+                tracker.correct(match, *measures)
+                if self._decodes(self._cut(tracker.place)):
+                    self._lock(tracker, is_proven=True)
+                    return True
+                if match.score >= _SURE:
+                    self._unproven = self._unproven or tracker
+        return False
+
+    def _is_same(self, one: Place, other: Place) -> bool:
+        is_near = abs(one.start - other.start) < self._waveform.prefix
+        is_tuned = abs(one.offset - other.offset) < _OFFSET_DEVIATIONS * _SEARCH_OFFSET_ERROR
+        return one.number == other.number and is_near and is_tuned
+
+    def _trials(self, place: Place, score: float) -> Iterator[tuple[float, Place]]:
+        """A match made exact, for each offset that it may have, with a score to rank it by."""
+        prefixes = measure_prefixes(self._waveform, *self._around(place), place)
+        error, deviation = prefixes.offset
+        variance = _SEARCH_OFFSET_ERROR**2 + score**-2
+        share = variance / (variance + deviation**2)
+        centre, deviation = place.offset + share * error, deviation * math.sqrt(share)
+        slot, match = self._match(place._replace(offset=centre))
+        if prefixes.misplaced or match.score < _FAINT:
+            return
+        paths = measure_paths(self._waveform, slot.grants, match, slot.grid)
+        step, known = paths.alias or _OFFSET_STEP, self._tracker.place.offset
+        nearest = centre + (paths.offset.value if paths.offset else 0)
+        # The offset so far, which at first is none, is the best guess of all where it fits.
+        for offset in [known, *(nearest + step * np.arange(-_ALIASES, _ALIASES + 1))]:
+            surprise = abs(offset - centre) / (deviation + _OFFSET_STEP / 10)
+            exact = place._replace(start=place.start + paths.delay.value, offset=offset)
+            if (offset == nearest or surprise < _OFFSET_DEVIATIONS) and self._is_whole(exact):
+                yield self._match(exact)[1].score - (0 if offset == known else surprise / 2), exact
+
+    def _lock(self, tracker: Tracker, is_proven: bool) -> None:
+        """Goes back to the first slot that is held whole and has not been delivered."""
+        waveform, old, new = self._waveform, self._tracker.place, tracker.place
+        expected = old.start + (new.ordinal - old.ordinal) * waveform.mean_length
+        self.jumps += (
+            self.state is not State.SEARCHING and abs(new.start - expected) > waveform.prefix
+        )
+        self._tracker, self._anchor, self.state = tracker, new, State.LOCKED
+        self._waiting.clear()
+        self._unproven, self._audit_in = None, _AUDIT_SLOTS[is_proven]
+        lowest = max(self._samples.first - 2 * waveform.prefix, self.last.start + waveform.size)
+        held = math.floor((new.start - lowest) / waveform.mean_length)
+        self._advance(-min(held, new.ordinal - self.last.ordinal - 1))

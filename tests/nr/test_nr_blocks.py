@@ -1,0 +1,199 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import dataclasses
+import json
+import os
+import time
+
+import numpy as np
+import pmt
+import pytest
+from block_harness import finish, log_of, wait_until
+from gnuradio import blocks, gr, taser
+from gnuradio.taser import nr, ofdm
+from gnuradio.taser.nr import _stream
+from nr_air import air, expected, grants_for
+
+CARRIER, RATE, SLOT = nr.Carrier(8, 30), 3.84e6, 1920
+TWO = grants_for(2)
+
+
+def time_tag(offset, sample):
+    whole, part = divmod(5 + sample / RATE, 1)
+    time = pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(part))
+    return gr.tag_utils.python_to_tag((offset, pmt.intern("rx_time"), time, pmt.PMT_F))
+
+
+def listener(graph, block, port):
+    store = blocks.message_debug()
+    graph.msg_connect(block, port, store, "store")
+
+    def messages(count):
+        # The scheduler may end a block that still has messages waiting.
+        found = [store.get_message(n) for n in range(store.num_messages())]
+        while not store.empty_p(pmt.intern("store")):
+            found.append(store.delete_head_nowait(pmt.intern("store")))
+        assert len(found) == count
+        return [pmt.to_python(message) for message in found]
+
+    return messages
+
+
+def playing(samples, receiver, tags=()):
+    graph = gr.top_block()
+    for port, stream in enumerate(samples):
+        graph.connect(blocks.vector_source_c(stream, False, 1, tags), (receiver, port))
+    return graph
+
+
+def link(transmitters, receiver, snr_db=30):
+    graph, port = gr.top_block(), 0
+    layers = [block.output_signature().max_streams() for block in transmitters]
+    channel = taser.mimo_channel(sum(layers), 4, snr_db, offsets=1e-3)
+    for block, count in zip(transmitters, layers, strict=True):
+        for layer in range(count):
+            graph.connect((block, layer), (channel, port + layer))
+        port += count
+        block.finish()
+    for antenna in range(4):
+        graph.connect((channel, antenna), (receiver, antenna))
+    return graph
+
+
+def run(graph):
+    graph.start()
+    finish(graph)
+
+
+def post(block, port, message):
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def test_pdus_come_through_as_padded_transport_blocks(capfd):
+    grants = [nr.Grant(7, 9, [0, 1]), nr.Grant(9, 3, [2])]
+    users = [nr.transmitter(CARRIER, grant, RATE) for grant in grants]
+    for text in ("one", "two", "three"):
+        users[0].send(text)
+    post(users[1], "pdus", pmt.cons(pmt.make_dict(), pmt.init_u8vector(5, range(5))))
+    post(users[1], "pdus", pmt.intern("long" * 999))
+    post(users[1], "pdus", pmt.from_long(3))
+    receiver = nr.receiver(CARRIER, grants, 4, RATE, threads=2)
+    graph = link(users, receiver)
+    pdus, reports = listener(graph, receiver, "blocks"), listener(graph, receiver, "reports")
+    graph.set_processor_affinity(sorted(os.sched_getaffinity(0)))
+    run(graph)
+    got = [(about["rnti"], about["slot"], bytes(data).rstrip(b"\0")) for about, data in pdus(4)]
+    assert got == [(7, 0, b"one"), (9, 0, bytes(range(5))), (7, 1, b"two"), (7, 2, b"three")]
+    assert [report["status"] for report in reports(6)[1::2]] == ["decoded", "silent", "silent"]
+    assert [user[:4] for user in receiver.statistics()] == [(7, 3, 0, 0), (9, 1, 0, 2)]
+    assert receiver.statistics()[0].frequency_offset == pytest.approx(1e-3 * RATE, abs=50)
+    assert users[1].dropped() == 2 and "over the grant's" in log_of(capfd)
+
+
+def test_packets_of_any_length_come_through_the_packet_layer():
+    cell, packets = nr.Cell(CARRIER, TWO[:1]), [bytes(range(250)) * 2, b"", b"end"]
+    user = nr.transmitter(CARRIER, TWO[0], RATE, packets=True)
+    assert all(map(user.send, packets)) and not user.send(bytes(70_000))
+    receiver, unpacker = nr.receiver(CARRIER, cell.grants, 4, RATE), ofdm.packet_receiver(cell)
+    graph = link([user], receiver)
+    graph.msg_connect(receiver, "packets", unpacker, "payloads")
+    pdus = listener(graph, unpacker, "packets")
+    run(graph)
+    assert [bytes(data) for _, data in pdus(3)] == packets
+
+
+def test_messages_schedule_each_slot_and_a_retransmission(capfd):
+    own = {"rnti": 7, "mcs": 28, "ports": [0], "harq_process": 3}
+    messages = [
+        pmt.to_pmt({"grants": []}),
+        pmt.intern(json.dumps({"slot": 1, "grants": [own | {"mcs": 2, "blocks": 5}]})),
+        pmt.to_pmt({"frame": 0, "slot": 3, "grants": [own]}),
+        pmt.to_pmt({"frame": 0, "slot": 4, "grants": [own | {"rv": 2, "new_data": False}]}),
+        pmt.to_pmt({"grants": [own | {"msc": 1}]}),
+        pmt.PMT_T,
+    ]
+    user = nr.transmitter(CARRIER, nr.Grant(7, 0, [0]), RATE)
+    receiver = nr.receiver(CARRIER, [], 4, RATE)
+    for message in messages:
+        post(user, "grants", message)
+        post(receiver, "grants", message)
+    for text in ("first", "second", "third"):
+        user.send(text)
+    graph = link([user], receiver, snr_db=8)
+    pdus = listener(graph, receiver, "blocks")
+    run(graph)
+    got = [(about["frame"], about["slot"], bytes(data).rstrip(b"\0")) for about, data in pdus(3)]
+    assert got == [(0, 1, b"first"), (0, 4, b"second"), (1, 1, b"third")]
+    assert receiver.statistics()[0][:4] == (7, 3, 1, 0)
+    assert 'did you mean "mcs"' in log_of(capfd)
+
+
+@pytest.mark.parametrize("missing", [40, 21 * SLOT])
+def test_an_overflow_costs_only_the_slots_that_it_touches(missing):
+    sent, cut = air(CARRIER, TWO, range(6 + missing // SLOT)), 2 * SLOT + 900
+    samples = np.delete(sent.samples, range(cut, cut + missing), 1)
+    receiver = nr.receiver(CARRIER, TWO, 2, RATE)
+    graph = playing(samples, receiver, [time_tag(0, 0), time_tag(cut, cut + missing)])
+    pdus = listener(graph, receiver, "blocks")
+    run(graph)
+    kept = [0, 1, *range(3 + missing // SLOT, len(sent.numbers))]
+    got = pdus(2 * len(kept))
+    assert [bytes(data) for _, data in got] == sum((p for _, p in expected(sent, kept)), [])
+    assert [20 * about["frame"] + about["slot"] for about, _ in got[::2]] == kept
+    assert (receiver.gaps(), receiver.lost_slots(), receiver.jumps()) == (1, 1 + missing // SLOT, 0)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_only_a_live_receiver_gives_up_rounds_and_it_keeps_every_slot(live, monkeypatch, capfd):
+    allowed = []
+
+    def stalling(*arguments, **options):
+        allowed.append(options["rounds"])
+        if len(allowed) == 1 and live:
+            wait_until(lambda: len(receiver._stream._pending) == 16)
+        return nr.receive(*arguments, **options)
+
+    monkeypatch.setattr(_stream, "receive", stalling)
+    monkeypatch.setattr(_stream, "_LIVE_SLOTS", 16)
+    receiver = nr.receiver(CARRIER, TWO, 2, RATE, rounds=5, live=live)
+    run(playing(air(CARRIER, TWO, range(24)).samples, receiver))
+    assert [user.decoded for user in receiver.statistics()] == [24, 24]
+    assert (min(allowed), allowed[-1]) == (0 if live else 5, 5)
+    assert receiver.hurried_slots() == sum(rounds < 5 for rounds in allowed)
+    assert ("fewer rounds" in log_of(capfd)) == live
+
+
+def test_the_monitors_outputs_hold_each_users_snr_gains_and_symbols():
+    grants = [TWO[0], dataclasses.replace(TWO[1], first_block=5)]
+    sent = air(CARRIER, grants, range(3), taps=1, antennas=4, silent=lambda *at: at == (2, 1))
+    receiver = nr.receiver(CARRIER, grants, 4, RATE, monitor=True)
+    graph = playing(sent.samples, receiver)
+    sinks = [*map(blocks.vector_sink_f, (2, 2, 2 * 96)), blocks.vector_sink_c(2)]
+    for port, sink in enumerate(sinks):
+        graph.connect((receiver, port), sink)
+    run(graph)
+    snr, rates, gains, points = (np.reshape(sink.data(), (3, -1)) for sink in sinks)
+    np.testing.assert_allclose(snr, [[20, 20], [20, 20], [20, -100]], atol=1)
+    np.testing.assert_allclose(gains[0], np.repeat([0, -100, 0], [96, 60, 36]), atol=1)
+    assert not rates.any() and np.mean(abs(points[0] ** 4 + 1)) < 0.6
+
+
+def test_a_wrong_detector_is_refused_while_running_and_a_right_one_taken(monkeypatch):
+    used = []
+
+    def noting(*arguments, **options):
+        used.append(options["detector"])
+        time.sleep(0.001)
+        return nr.receive(*arguments, **options)
+
+    monkeypatch.setattr(_stream, "receive", noting)
+    graph, receiver = gr.top_block(), nr.receiver(CARRIER, TWO[:1], 1, RATE)
+    graph.connect(nr.transmitter(CARRIER, TWO[0], RATE, packets=True), receiver)
+    graph.start()
+    wait_until(lambda: used)
+    with pytest.raises(ValueError, match="detector"):
+        receiver.set_detector("best")
+    receiver.set_detector("linear")
+    wait_until(lambda: used[-1] == "linear")
+    graph.stop()
+    finish(graph)
+    assert used[0] == "search" and not receiver.error()
