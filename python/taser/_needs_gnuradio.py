@@ -3,4 +3,4 @@
 
 from ._gnuradio import require
 
-require("this part (the blocks, ofdm and testbed)")
+require("each of the packages ofdm and testbed")

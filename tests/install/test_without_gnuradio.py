@@ -18,11 +18,21 @@ NAMES = f"""
 import importlib, pydoc, pytest
 from gnuradio import taser
 from gnuradio.taser import *
+from gnuradio.taser import nr
+from gnuradio.taser.nr import *
 
 assert detect([[1]], [1], modulation="bpsk") == 1 and orthogonal_pilots(2).shape == (2, 2)
 assert "mimo_detector" not in [*globals(), *dir(taser)] and not hasattr(taser, "mimo_detector")
 assert "detect_llr" in pydoc.render_doc(taser)
+
+carrier, grant = Carrier(6, 30), Grant(1, 9, [0])
+payload = b"\\x5a" * payload_bytes(carrier, grant)
+samples = modulate(carrier, transmit(carrier, grant, payload), 3.84e6)
+assert [got.payloads[0] for got in receive_samples(carrier, [grant], samples, 3.84e6)] == [payload]
+
 for asking in (
+    "nr.receiver",
+    "from gnuradio.taser.nr import transmitter",
     "taser.mimo_detector(4, 2)",
     "taser.constellation()",
     "from gnuradio.taser import link_monitor",
@@ -79,12 +89,12 @@ def test_the_programs_give_what_they_give_with_gnu_radio(python, tmp_path, capsy
 
     batch = sim.Uplink(sim.Rayleigh(4, 2)).draw(50, 5, 0)
     np.savez(tmp_path / "in.npz", H=batch.H, y=batch.y, noise_var=batch.noise_var)
-    small = "--antennas 4 --users 2 --snr 3 --vectors 200 --json"
+    link = "--antennas 4 --users 2 --snr 3 --json"
     commands = [
-        (uplink, f"{small} --soft --modulation 16qam --interference 5"),
-        (uplink, f"{small} --jed"),
+        (uplink, f"{link} --vectors 200 --soft --modulation 16qam --interference 5"),
+        (uplink, f"{link} --vectors 200 --jed"),
         (uplink, "--input ../in.npz --soft --output out.npy --json"),
-        (sweep, "--antennas 4 --users 2 --snr 3 --code none --output sweep.json --json"),
+        (sweep, f"{link} --max-vectors 200 --workers 1 --code none --output sweep.json"),
     ]
     for folder in ("with", "without"):
         (tmp_path / folder).mkdir()
