@@ -29,6 +29,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: live
+  label: Cut rounds to keep up
+  dtype: raw
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [For a radio, Always, Never]
+  hide: part
 
 asserts:
 - "${ '_grc' not in dir() or _grc.require(sample_rate >= 0, 'Sample rate must be 0 or more') }"
@@ -56,7 +63,7 @@ templates:
   make: |-
     ofdm.front_end(
         ${frame}, ${antennas}, (${sample_rate}) or None, keep_partial=${keep_partial},
-        rounds=None if (${rounds}) < 0 else ${rounds},
+        rounds=None if (${rounds}) < 0 else ${rounds}, live=${live},
     )
 
 documentation: |-
@@ -67,6 +74,7 @@ documentation: |-
 
   Sample rate: 0 follows an rx_rate tag, or else assumes 1 MS/s. Any other value wins over a tag.
   Rounds: the most rounds of learning that one frame gets, from 0 to 16; auto is 8.
+  Cut rounds to keep up: as for the OFDM receiver.
 
   A frame's first y has the tags frame, rx_time, noise_var, snr and carrier_offset.
 

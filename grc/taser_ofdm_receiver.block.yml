@@ -98,6 +98,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: live
+  label: Cut rounds to keep up
+  dtype: raw
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [For a radio, Always, Never]
+  hide: part
 
 asserts:
 - "${ '_grc' not in dir() or _grc.require(sample_rate >= 0, 'Sample rate must be 0 or more') }"
@@ -163,7 +170,7 @@ templates:
         threads=${threads}, equalized=${equalized}, frequency_order=${frequency_order},
         iterations=(${iterations}) or None, alpha=(${alpha}) or None,
         device=${device}, fallback=${fallback},
-        jed=${jed}, soft=${soft}, keep_partial=${keep_partial},
+        jed=${jed}, soft=${soft}, keep_partial=${keep_partial}, live=${live},
     )
   callbacks:
   - set_iterations((${iterations}) or None)
@@ -172,7 +179,7 @@ templates:
   - set_rounds(None if (${rounds}) < 0 else ${rounds})
 
 documentation: |-
-  Finds frames, estimates each user's channel and offsets, detects and decodes. A frame in doubt
+  Finds frames, estimates each user's channel and offsets, detects and decodes. A frame that fails
   then gets rounds in which the channels, their drift and the noise are learnt from the decisions.
 
   in: one stream for each antenna. An rx_time tag on the first reveals lost samples.
@@ -189,6 +196,8 @@ documentation: |-
   Detector: Linear is MMSE in the same receiver, to show what the search gains. It can be changed
   while running.
   Rounds: the most that one frame gets, from 0 to 16; auto is 8. Fewer bound a frame's time.
+  Cut rounds to keep up: when the input backs up, hard frames get fewer rounds. A radio is known by
+  its rx_time tag and its pace; choose Always for one that sends no such tag.
   Solver: lowrank is this project's own method, and Iterations is its search's width. For the
   paper's solvers Iterations counts steps. See the MU-MIMO detector's help.
   Alpha: the solver's step size, from 0 to 2. Leave it at 0, which chooses one.

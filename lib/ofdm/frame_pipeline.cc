@@ -25,9 +25,9 @@ public:
         d_thread.join();
     }
 
-    void start(bool in_background)
+    void start(bool in_background, const deadline& due)
     {
-        std::packaged_task<void()> task([this] { receiver.decode(); });
+        std::packaged_task<void()> task([this, due] { receiver.decode(due); });
         d_done = task.get_future();
         if (!in_background)
             return task();
@@ -36,6 +36,10 @@ public:
         hand_over(std::move(task));
     }
 
+    bool is_ready(std::chrono::microseconds patience) const
+    {
+        return d_done.wait_for(patience) == std::future_status::ready;
+    }
     //! Throws what decoding threw.
     void finish() { d_done.get(); }
 
@@ -75,7 +79,7 @@ private:
 
 frame_pipeline::frame_pipeline(const layout& format, const receiver_options& options, int threads,
                                const interrupt_check& check)
-    : d_options(options), d_format_check(format)
+    : d_options(options), d_format(format), d_format_check(format)
 {
     validate(format, options);
     while (length_of(d_workers) < threads)
@@ -90,10 +94,24 @@ std::optional<double> frame_pipeline::take_frame(const found_frame& frame)
     free.receiver.tune(d_options);
     const std::optional<double> offset = free.receiver.demodulate(frame);
     if (offset) {
-        free.start(d_workers.size() > 1);
+        free.start(d_workers.size() > 1,
+                   d_live ? deadline(d_backlog, frame.found_at, d_format.frame_length())
+                          : deadline());
         ++d_waiting;
     }
     return offset;
+}
+
+void frame_pipeline::note_backlog(std::int64_t newest, float fill)
+{
+    d_live = true;
+    d_backlog.newest = newest;
+    d_backlog.fill = fill;
+}
+
+bool frame_pipeline::is_ready(std::chrono::microseconds patience) const
+{
+    return d_workers[d_oldest]->is_ready(patience);
 }
 
 const frame_receiver& frame_pipeline::next()

@@ -3,6 +3,7 @@
 
 #include "ofdm/frame_receiver.h"
 
+#include <chrono>
 #include <memory>
 
 namespace gr::taser::ofdm
@@ -24,11 +25,21 @@ public:
     //! As frame_receiver::tune(), for the frames that are still to come.
     void tune(const receiver_options& options) { d_options = options; }
 
+    /*!
+     * Makes the stream live, so that frames have a deadline. \p newest is the position of the last
+     * sample that has arrived, and \p fill the share of the input buffer that waits.
+     */
+    void note_backlog(std::int64_t newest, float fill);
+    //! Gives the frames to come all the time that they take.
+    void forget_backlog() { d_live = false; }
+
     //! Needs has_room(). It may overwrite what next() last gave.
     std::optional<double> take_frame(const found_frame& frame) override;
     void take_slot_count(extent slots) override { d_format_check.add_slot_count(slots); }
     bool has_room() const { return d_waiting < length_of(d_workers); }
     bool is_empty() const { return d_waiting == 0; }
+    //! Whether the oldest frame is decoded within this time.
+    bool is_ready(std::chrono::microseconds patience) const;
     //! Waits for the oldest frame.
     const frame_receiver& next();
 
@@ -38,7 +49,10 @@ private:
     class worker;
 
     receiver_options d_options;
+    const layout& d_format;
     format_check d_format_check;
+    backlog d_backlog;
+    bool d_live = false;
     std::vector<std::unique_ptr<worker>> d_workers;
     extent d_oldest = 0;
     extent d_waiting = 0;

@@ -2,6 +2,8 @@
 #include "ofdm/frame_receiver.h"
 
 #include "dsp/vectors.h"
+#include "ofdm/refine/prospects.h"
+#include "ofdm/tuning.h"
 
 #include <numeric>
 #include <stdexcept>
@@ -11,11 +13,6 @@ namespace gr::taser::ofdm
 {
 namespace
 {
-
-//! A round that changes the unexplained power by less than this share has nothing more to learn.
-constexpr float least_progress = 0.015F;
-//! Without a CRC, a user's symbols are settled when their variances add up to less than this.
-constexpr float settled_variance = 0.002F;
 
 bool wants_llrs(const layout& format, const receiver_options& options)
 {
@@ -96,19 +93,28 @@ bool frame_receiver::detect_first()
     return fits;
 }
 
-//! Decodes the users who are not yet decoded. Returns whether any CRC has newly passed.
-bool frame_receiver::decide(bool from_estimates)
+//! From the state's estimates to the open users' decisions. Returns as try_crcs().
+bool frame_receiver::take_estimates()
+{
+    for (extent u = 0; u < d_format.users; ++u) {
+        d_state.check_interrupt();
+        if (!d_state.users[u].decoded)
+            d_decisions.take_estimates(d_state, u);
+    }
+    return try_crcs();
+}
+
+//! From the decisions to the report's payloads. Returns whether any CRC has newly passed.
+bool frame_receiver::try_crcs()
 {
     const extent users = d_format.users;
     const extent bits = d_format.bits();
-    bool progress = false;
+    bool passed = false;
     for (extent u = 0; u < users; ++u) {
         user_state& user = d_state.users[u];
         if (user.decoded)
             continue;
         d_state.check_interrupt();
-        if (from_estimates)
-            d_decisions.take_estimates(d_state, u);
         payload_codec& codec = d_codecs[u];
         user_report& report = d_report.users[u];
         std::uint8_t* labels = &d_decisions.labels[u];
@@ -120,75 +126,119 @@ bool frame_receiver::decide(bool from_estimates)
                  : codec.decode(labels, users, report.payload.data()));
         if (!report.intact || !codec.has_crc())
             continue;
-        user.decoded = progress = true;
+        user.decoded = passed = true;
         d_format_check.confirm(u);
         if (codec.coded())
             codec.encode(report.payload.data(), labels, users);
     }
-    return progress;
+    return passed;
 }
 
-bool frame_receiver::is_finished() const
+//! Those who are heard, but not decoded.
+extent frame_receiver::open_users() const
 {
-    const auto is_open = [](const user_state& user) { return user.heard && !user.decoded; };
-    return std::none_of(d_state.users.begin(), d_state.users.end(), is_open);
+    return std::count_if(d_state.users.begin(), d_state.users.end(),
+                         [](const user_state& user) { return user.heard && !user.decoded; });
 }
 
-void frame_receiver::declare_decoded()
+//! Without a CRC, a frame is finished when no decision is uncertain.
+bool frame_receiver::is_settled() const
 {
-    for (extent u = 0; u < d_format.users; ++u)
-        if (d_state.users[u].decoded && !d_declared[u]) {
-            d_decisions.declare_known(d_state, u);
-            d_declared[u] = true;
-        }
-}
-
-//! Returns whether any CRC has newly passed.
-bool frame_receiver::search()
-{
-    if (d_options.detector != detector_kind::search ||
-        d_options.kernel.solver != solver_kind::lowrank || is_finished())
+    if (d_codecs[0].has_crc())
         return false;
-    d_searcher.search_uncertain(d_state, d_seen, d_equalizer, d_decisions);
-    d_given_up = d_searcher.given_up();
-    return decide(false);
+    float variance = 0;
+    for (const extent k : d_format.data)
+        for (extent t = 0; t < d_state.symbols; ++t)
+            variance += d_equalizer.total_variance(k, t);
+    return variance < d_format.tuned->settled_variance;
 }
 
-void frame_receiver::learn()
+//! Another detector sees y and H alone, and none of the corrections to the first estimates.
+bool frame_receiver::needs_clean_vectors() const
 {
-    const bool fits = detect_first();
-    decide(true);
-    const bool own_solver = d_options.kernel.solver == solver_kind::lowrank;
-    // Another detector gets no help from the estimates' corrections, so y has to be cleaned for it.
-    const bool must_clean = !fits && (d_options.detector == detector_kind::elsewhere ||
-                                      (d_options.detector == detector_kind::search && !own_solver));
-    if (is_finished() && !must_clean)
-        return;
-    d_equalizer.soften_start(d_state);
-    const auto is_settled = [&] {
-        float variance = 0;
-        for (const extent k : d_format.data)
-            for (extent t = 0; t < d_state.symbols; ++t)
-                variance += d_equalizer.total_variance(k, t);
-        return !d_codecs[0].has_crc() && variance < settled_variance;
-    };
-    if (fits && is_settled())
-        return;
-    if (fits && (d_options.rounds == 0 || d_searcher.uncertain_share(d_state, d_equalizer) < 0.3F))
-        search();
+    return d_options.detector == detector_kind::elsewhere ||
+           (d_options.detector == detector_kind::search &&
+            d_options.kernel.solver != solver_kind::lowrank);
+}
 
-    float unexplained = 0;
-    while (d_rounds < d_options.rounds && (!is_finished() || (must_clean && d_rounds == 0))) {
-        ++d_rounds;
-        declare_decoded();
-        const float before =
-            std::exchange(unexplained, d_refiner.run(d_state, d_equalizer,
-                                                     d_demodulator.training().whitener(), d_seen));
-        d_equalizer.run(d_state, d_seen, d_options.detector != detector_kind::linear);
-        const bool progress = decide(true);
-        const bool stalled = !progress && std::abs(unexplained - before) < least_progress * before;
-        if ((stalled || is_settled() || d_rounds == d_options.rounds) && !search())
-            break;
+bool frame_receiver::has_time(const deadline& due)
+{
+    const bool late = due.has_passed();
+    d_hurried = d_hurried || late;
+    return !late;
+}
+
+//! From the observation to the decisions that are uncertain. Returns as try_crcs().
+bool frame_receiver::search(const deadline& due)
+{
+    if (d_options.detector != detector_kind::search || needs_clean_vectors() || open_users() == 0)
+        return false;
+    // With all users but one cancelled, the equalizer's decisions are the ML ones.
+    const extent unknown = std::count_if(d_state.users.begin(), d_state.users.end(),
+                                         [](const user_state& user) { return user.heard; }) -
+                           std::count(d_cancelled.begin(), d_cancelled.end(), true);
+    if ((d_rounds > 0 && unknown == 1) || !has_time(due))
+        return false;
+    if (!d_searcher.search_uncertain(d_state, d_seen, d_equalizer, d_decisions, due))
+        d_hurried = true;
+    d_given_up = d_searcher.given_up();
+    return try_crcs();
+}
+
+// One round of expectation maximisation, with the symbols as the hidden variables.
+frame_receiver::round_result frame_receiver::run_round(const round_result& last)
+{
+    ++d_rounds;
+    // Decisions that have passed -> known symbols.
+    for (extent u = 0; u < d_format.users; ++u)
+        if (d_state.users[u].decoded && !d_cancelled[u]) {
+            d_decisions.declare_known(d_state, u);
+            d_cancelled[u] = true;
+        }
+    // Soft symbols -> phases, channels and noise -> an observation in white noise.
+    const float residual =
+        d_refiner.run(d_state, d_equalizer, d_demodulator.training().whitener(), d_seen);
+    // Observation -> estimates and soft symbols -> decisions and payloads.
+    d_equalizer.run(d_state, d_seen, d_options.detector != detector_kind::linear);
+    const bool passed = take_estimates();
+    const float change = std::abs(residual - last.residual);
+    return {residual, passed, !passed && change < d_format.tuned->least_progress * last.residual};
+}
+
+// Follows the first detection. \p pilots_fit says whether its model can be trusted.
+void frame_receiver::learn(bool pilots_fit, const deadline& due)
+{
+    // 1. A frame that is whole already needs nothing more.
+    const bool must_clean = !pilots_fit && needs_clean_vectors();
+    if (open_users() == 0 && !must_clean)
+        return;
+    prospect best = judge_prospects(d_state);
+    d_equalizer.soften_start(d_state);
+    if (pilots_fit && is_settled())
+        return;
+
+    // 2. If few vectors are uncertain, searching them is cheaper than a round.
+    if (pilots_fit && best != prospect::none &&
+        (d_options.rounds == 0 ||
+         d_searcher.uncertain_share(d_state, d_equalizer) < d_format.tuned->early_search_share))
+        search(best == prospect::good ? due : due.sooner());
+
+    // 3. Rounds, while somebody has a chance. Users who have none still get the first, for the
+    // sake of their symbols. When the rounds learn no more, the search has the last word.
+    round_result last;
+    while (d_rounds < d_options.rounds) {
+        best = judge_prospects(d_state);
+        const bool first = d_rounds == 0;
+        if (first ? open_users() == 0 && !must_clean : best == prospect::none)
+            return;
+        const bool promising =
+            first ? must_clean || best == prospect::good : last.passed && best == prospect::good;
+        if (!has_time(promising ? due : due.sooner()))
+            return;
+        last = run_round(last);
+        const bool is_last = last.stalled || is_settled() || d_rounds == d_options.rounds;
+        if (is_last && (judge_prospects(d_state) == prospect::none || !search(due.sooner())))
+            return;
     }
 }
 
@@ -199,7 +249,7 @@ void frame_receiver::hand_all_to_solver()
         user.decoded = false;
     d_searcher.search_all(d_state, d_seen, d_decisions);
     d_given_up = d_searcher.given_up();
-    decide(false);
+    try_crcs();
 }
 
 std::optional<double> frame_receiver::demodulate(const found_frame& frame)
@@ -207,13 +257,16 @@ std::optional<double> frame_receiver::demodulate(const found_frame& frame)
     return d_demodulator.sound(frame, d_state) ? std::optional(d_state.offset) : std::nullopt;
 }
 
-void frame_receiver::decode()
+void frame_receiver::decode(const deadline& due)
 {
     d_demodulator.transform_data(d_state);
     d_rounds = 0;
     d_given_up = 0;
-    d_declared.assign(d_format.users, false);
-    learn();
+    d_hurried = false;
+    d_cancelled.assign(d_format.users, false);
+    const bool pilots_fit = detect_first();
+    take_estimates();
+    learn(pilots_fit, due);
     if (d_options.detector == detector_kind::search &&
         d_options.kernel.solver != solver_kind::lowrank)
         hand_all_to_solver();

@@ -48,11 +48,14 @@ public:
     //! All that needs the samples. Returns the frame's common offset, or nothing if nobody is
     //! heard.
     std::optional<double> demodulate(const found_frame& frame);
-    void decode();
+    //! Follows demodulate(). Learning ends early once \p due has passed.
+    void decode(const deadline& due);
 
     // The rest describes the last frame.
     const frame_report& report() const { return d_report; }
     int rounds() const { return d_rounds; }
+    //! Whether the deadline cost it a round or a search.
+    bool hurried() const { return d_hurried; }
     std::size_t given_up() const { return d_given_up; }
     //! On each antenna of write_vectors(), the errors of the estimates included.
     float noise_var() const;
@@ -67,12 +70,22 @@ public:
     void write_jed_slots(extent first, extent count, sample* out) const;
 
 private:
+    struct round_result {
+        float residual = 0;   //!< The power that the model leaves unexplained.
+        bool passed = false;  //!< Some CRC has newly passed.
+        bool stalled = false; //!< None has, and the residual is as it was.
+    };
+
     bool detect_first();
-    bool decide(bool from_estimates);
-    bool is_finished() const;
-    void declare_decoded();
-    bool search();
-    void learn();
+    bool take_estimates();
+    bool try_crcs();
+    extent open_users() const;
+    bool is_settled() const;
+    bool needs_clean_vectors() const;
+    bool has_time(const deadline& due);
+    bool search(const deadline& due);
+    round_result run_round(const round_result& last);
+    void learn(bool pilots_fit, const deadline& due);
     void hand_all_to_solver();
     void measure();
     float output_scale(extent carrier) const;
@@ -89,11 +102,12 @@ private:
     decisions d_decisions;
     format_check& d_format_check;
     std::vector<payload_codec> d_codecs;
-    std::vector<bool> d_declared;
+    std::vector<bool> d_cancelled; //!< [users]: the last round took its symbols as known.
     observation d_seen;
     frame_report d_report;
     float d_mean_noise = 1;
     int d_rounds = 0;
+    bool d_hurried = false;
     std::size_t d_given_up = 0;
 };
 

@@ -2,6 +2,7 @@
 #include "ofdm/frame_state.h"
 
 #include "dsp/vectors.h"
+#include "ofdm/tuning.h"
 
 namespace gr::taser::ofdm
 {
@@ -39,6 +40,35 @@ void frame_state::update_phasors(extent user)
         for (extent f = format.frequencies[k - 1]; f < format.frequencies[k]; ++f)
             product(out[f == format.frequencies[k - 1] ? k - 1 : k], d_steps.row(0), out[k],
                     d_steps.width());
+}
+
+float frame_state::mean_power(extent row) const
+{
+    float sum = 0;
+    for (extent k = 0; k < format.carriers(); ++k)
+        sum += energy_of(channel[k][row], channel.width());
+    return sum / float(format.carriers() * live);
+}
+
+std::vector<bool> frame_state::reliable_users() const
+{
+    std::vector<float> powers, sorted;
+    for (extent u = 0; u < format.users; ++u) {
+        powers.push_back(mean_power(u));
+        if (users[u].heard)
+            sorted.push_back(powers[u]);
+    }
+    std::sort(sorted.begin(), sorted.end());
+    std::vector<bool> reliable;
+    for (extent u = 0; u < format.users; ++u) {
+        float sinr = 0;
+        for (const extent k : format.data)
+            sinr += precision[u][k][0].real() / float(format.data_carriers());
+        reliable.push_back(users[u].heard &&
+                           (users[u].decoded || sinr > format.tuned->reliable_sinr ||
+                            powers[u] > format.tuned->reliable_power * sorted[sorted.size() / 2]));
+    }
+    return reliable;
 }
 
 float frame_state::basis(extent order, double time) const

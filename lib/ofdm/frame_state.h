@@ -12,10 +12,15 @@ namespace gr::taser::ofdm
 //! A moving channel is a polynomial in time with at most this many terms.
 constexpr extent most_orders = 4;
 
+//! The chance that a user's CRC passes, by the SINR that it would have with the others cancelled.
+enum class prospect : std::uint8_t { none, slim, good };
+
 //! Offsets are in carrier spacings, phases in turns, and times as in `layout`.
 struct user_state {
     bool heard = false;
     bool decoded = false; //!< The CRC has passed, so the symbols are known.
+    prospect chance = prospect::good;
+    bool diverged = false; //!< Learning led its channel astray, so it keeps the first estimate.
 
     double trained_offset = 0;  //!< From the common offset, as the training showed it.
     double offset_variance = 0; //!< Of that.
@@ -27,9 +32,9 @@ struct user_state {
     double drift = 0;
     float kept = 1; //!< The amplitude that the offset leaves on a symbol's own carrier.
 
-    std::vector<float> profile;              //!< The power at each delay.
-    float channel_error = 0;                 //!< Its variance on one carrier of one antenna.
-    std::array<float, most_orders> motion{}; //!< The prior variance of each order's channel.
+    std::vector<float> profile;               //!< The power at each delay.
+    float channel_error = 0;                  //!< Its variance on one carrier of one antenna.
+    std::array<float, most_orders> doppler{}; //!< The prior variance of each order's channel.
 };
 
 /*!
@@ -46,14 +51,15 @@ struct frame_state {
     interrupt_check check_interrupt;
     std::vector<axes> constellations; //!< [users]
 
-    extent symbols = 0; //!< Those that arrived whole.
-    extent live = 0;    //!< The antennas that are not dead.
-    double offset = 0;  //!< The common one, which y is free of.
-    float unit = 1;     //!< The amplitude, as the samples came, of a 1 in y.
-    table y;            //!< [carriers][antennas][symbols]
-    table trained;      //!< [users][carriers][antennas]: the channel as the training shows it.
-    extent orders = 1;  //!< More than one if the channel moves.
-    table channel;      //!< [carriers][orders * users][antennas]
+    extent symbols = 0;  //!< Those that arrived whole.
+    extent live = 0;     //!< The antennas that are not dead.
+    double offset = 0;   //!< The common one, which y is free of.
+    float unit = 1;      //!< The amplitude, as the samples came, of a 1 in y.
+    table y;             //!< [carriers][antennas][symbols]
+    table trained;       //!< [users][carriers][antennas]: the channel as the training shows it.
+    extent orders = 1;   //!< More than one if the channel moves.
+    table channel;       //!< [carriers][orders * users][antennas]
+    table first_channel; //!< As it was before the first round.
     std::vector<user_state> users;
 
     struct blank {
@@ -74,6 +80,13 @@ struct frame_state {
     }
     //! Follows a change of the user's phase or clock.
     void update_phasors(extent user);
+    //! Of a row of `channel`, on one carrier of one antenna.
+    float mean_power(extent row) const;
+    /*!
+     * The users who are decoded or strong. A weak user's estimates are mostly what the others leak
+     * into them.
+     */
+    std::vector<bool> reliable_users() const;
     //! The Legendre polynomial of this order over the frame.
     float basis(extent order, double time) const;
     //! [users][antennas]: the mean channel of symbols \p first to \p end.

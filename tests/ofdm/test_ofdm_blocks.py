@@ -174,6 +174,17 @@ def test_the_detector_and_the_rounds_can_be_changed():
     assert counts[0] >= 30 and counts[1] <= 16 and counts[1] < counts[2] <= counts[0]
 
 
+@pytest.mark.parametrize("live", [None, False, True])
+def test_only_live_input_that_backs_up_costs_rounds(live):
+    frame = FrameFormat(2)
+    samples = np.tile(capture(frame, 2, 4, 8)[1][:, : 4 * frame.frame_length], 8)
+    result = receive(frame, samples, [time_tag(0, 0)], ports=[0], live=live)
+    assert (result.block.frames(), result.block.hurried_frames() > 0) == (32, bool(live))
+    assert np.array_equal(result.data[0], ofdm.receive(samples, frame).symbols.ravel()) != bool(
+        live
+    )
+
+
 def test_gains_can_run_in_the_order_of_frequency():
     frame = FrameFormat(1, symbols=4)
     samples = capture(frame, 2, 1, 30)[1]
@@ -326,6 +337,7 @@ def test_a_second_run_starts_afresh():
         (lambda: ofdm.receiver(FrameFormat(1), 4, jed=True, detector="linear"), "drop jed"),
         (lambda: ofdm.receiver(FrameFormat(2), 4, solver="fixed", soft=True), "soft output"),
         (lambda: ofdm.receiver(FrameFormat(2), 4, 0), "sample_rate"),
+        (lambda: ofdm.receiver(FrameFormat(2), 4, live="yes"), "live is 'yes'"),
         (lambda: ofdm.front_end(FrameFormat(128, symbols=4096, fft_size=2048), 1024), "fewer"),
     ],
 )

@@ -62,7 +62,18 @@ def test_learning_comes_within_0_7_db_of_the_true_channel_and_the_search_beats_m
     assert search < ideal and untaught > 2 * search and linear > 4 * search
 
 
-def test_only_frames_in_doubt_take_rounds_and_no_more_than_allowed():
+@pytest.mark.parametrize(
+    ("antennas", "frame", "weak_db", "usual_rounds"),
+    [(16, FrameFormat(16, code="1/2"), -34, 2), (8, FrameFormat(4, "16qam"), -28, 1)],
+)
+def test_a_hopeless_user_is_given_up_and_keeps_its_snr(antennas, frame, weak_db, usual_rounds):
+    sent = ofdm_air.capture(frame, antennas, 3, loud_db=weak_db, own_offset=0.01)
+    got = ofdm.receive(sent.samples, frame)
+    assert got.packets[1:] == sent.payloads[1:] and np.median(got.rounds) == usual_rounds
+    assert abs(got.snr_db[:, 0] - 25 - weak_db).max() < 5
+
+
+def test_only_frames_that_fail_take_rounds_and_no_more_than_allowed():
     for crc in (True, False):
         frame = FrameFormat(2, crc=crc)
         clean, hard = (ofdm_air.capture(frame, 8, 2, snr_db=snr).samples for snr in (25, -4))

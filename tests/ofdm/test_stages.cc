@@ -5,6 +5,7 @@
 #include "ofdm/acquire/cleaning.h"
 #include "ofdm/acquire/slot_census.h"
 #include "ofdm/acquire/stream_clock.h"
+#include "ofdm/acquire/stream_pace.h"
 #include "ofdm/decode/packet_assembler.h"
 #include "ofdm/frame_pipeline.h"
 
@@ -137,6 +138,23 @@ TEST(acquire, the_clock_finds_gaps_by_the_users_rate)
     EXPECT_EQ(clock.at(750'000).seconds, 6U);
 }
 
+TEST(acquire, only_dated_samples_that_trickle_in_real_time_are_live)
+{
+    const auto is_live = [](bool dated, double speed, float fill) {
+        stream_pace pace;
+        if (dated)
+            pace.note_radio_time();
+        for (const double elapsed : {0.01, 0.02, 0.03})
+            pace.note_arrival(speed * elapsed, elapsed, fill);
+        pace.note_arrival(0.04, 0.04, 0.9F);
+        return pace.is_live();
+    };
+    EXPECT_TRUE(is_live(true, 1, 0.03F));
+    EXPECT_FALSE(is_live(false, 1, 0.03F));
+    EXPECT_FALSE(is_live(true, 3, 0.03F));
+    EXPECT_FALSE(is_live(true, 0.5, 0.5F));
+}
+
 TEST(estimate, training_gives_offsets_noise_channels_and_who_is_there)
 {
     for (const extent users_per_slot : {1, 2}) {
@@ -174,7 +192,7 @@ TEST(estimate, phases_follow_a_line_or_a_walk)
             seen.times.push_back(double(truth.size()));
             seen.phases.push_back(phase + 0.02 * gaussian(random).real());
         }
-        EXPECT_NEAR(smooth_phases(seen), 0.01, 0.002);
+        EXPECT_NEAR(smooth_phases(seen, 1.5), 0.01, 0.002);
         double squares = 0;
         for (std::size_t t = 0; t < truth.size(); ++t)
             squares += std::pow(seen.phases[t] - truth[t], 2) / 200;
@@ -268,6 +286,22 @@ TEST(decode, the_wrong_modulation_is_named)
         ASSERT_EQ(found.size(), assumed.bits() == 4 ? 0U : 1U);
         EXPECT_TRUE(found.empty() || found[0].value == "16qam");
     }
+}
+
+TEST(pipeline, a_backlog_cuts_rounds_and_says_so)
+{
+    const layout format = small_format(4, 2, 9);
+    const auto rounds = [&](double snr_db, float fill) {
+        const air sent(format, {snr_db, {0.3, -0.3}});
+        frame_pipeline pipeline(format, {}, 1, carry_on);
+        pipeline.note_backlog(0, fill);
+        pipeline.take_frame(sent.frame());
+        const frame_receiver& frame = pipeline.next();
+        return std::pair(frame.rounds() > 0, frame.hurried());
+    };
+    EXPECT_EQ(rounds(-3, 0.1F), std::pair(true, false));
+    EXPECT_EQ(rounds(-3, 0.4F), std::pair(false, true));
+    EXPECT_EQ(rounds(40, 0.9F), std::pair(false, false));
 }
 
 //! Whole frames, one with NaN in it, and then one that the stream's end cuts short.

@@ -27,7 +27,8 @@ class Air:
     """Levels are in dB against one user's power, and offsets in carrier spacings."""
 
     snr_db: float = 25  # Of one user, on one used carrier of one antenna.
-    loud_db: float = 0  # User 0 above the others.
+    loud_db: float = 0  # The first ``loud_users`` above the others.
+    loud_users: int = 1
     common_offset: float = 0
     own_offset: float = 0  # Each user's is uniform within plus and minus this, as is its clock's.
     clock_ppm: float = 0
@@ -135,7 +136,7 @@ def capture(
     channels = np.zeros((frames, frame.data_carriers, antennas, frame.users), np.complex64)
     payloads: list[list[bytes]] = [[] for _ in range(frame.users)]
     for user in sorted(set(range(frame.users)) - set(air.silent)):
-        level = 10 ** (air.loud_db / 20) if user == 0 else 1
+        level = 10 ** (air.loud_db / 20) if user < air.loud_users else 1
         radio = modulator(frame, user)
         for index, start in enumerate(starts):
             payloads[user].append(rng.bytes(frame.user_payload_bytes(user)))

@@ -10,6 +10,8 @@ namespace
 
 //! Gaussian samples are this far above the mean power beside them about once in a billion.
 constexpr float rare_peak = 22;
+//! The squared sum over the energy, which a signal without DC exceeds once in 400 times.
+constexpr float rare_mean = 6;
 constexpr extent neighbours = 128;
 constexpr float largest_power = 1e30F;
 
@@ -58,7 +60,7 @@ float clean(const sample* in, extent count, extent carriers, sample* out,
     // A large spike hides the offset and smaller spikes, and a large offset hides spikes.
     for (int pass = 0; pass < 3; ++pass) {
         // The signal has a small mean of its own, which must stay.
-        if (std::norm(found.sum) > 6 * found.energy) {
+        if (std::norm(found.sum) > rare_mean * found.energy) {
             shift(out, -found.sum / kept(), count);
             for (const extent n : blanked)
                 out[n] = {};

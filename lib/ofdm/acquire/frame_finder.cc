@@ -1,16 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/acquire/frame_finder.h"
 
+#include "ofdm/tuning.h"
+
 namespace gr::taser::ofdm
 {
 namespace
 {
 
-//! Standard deviations by which the slots' contrast must exceed chance.
-constexpr float threshold = 6;
-//! The same in white noise, if the power also steps up by this log-likelihood.
-constexpr float supported_threshold = 4.5F;
-constexpr float supporting_step = 12;
 //! The filter bank: each user is at most a quarter of a carrier spacing from one of its offsets.
 constexpr int bank_reach = 5;
 constexpr double bank_step = 0.5;
@@ -41,7 +38,8 @@ float frame_finder::edge_evidence(extent data) const
     const extent half = d_format.fft_size / 2;
     const extent edge = data + d_format.prefix / 2;
     const float high = d_window.at(data).energy;
-    const float low = std::clamp(d_window.at(data - d_format.slot_length()).energy, high / 4, high);
+    const float low = std::clamp(d_window.at(data - d_format.slot_length()).energy,
+                                 high / d_format.tuned->largest_pair_step, high);
     const float rise = d_window.energy(edge, half) - d_window.energy(edge - half, half);
     return d_window.freedom() * rise * (1 / low - 1 / high) / 2;
 }
@@ -51,7 +49,8 @@ float frame_finder::unexplained(extent place) const
 {
     const auto [energy, repeated] = d_window.at(place);
     // Two users whose offsets differ match better than they repeat.
-    const float matched = 0.8F * std::min(1.0F, d_window.contrast(place)) * energy;
+    const float matched =
+        d_format.tuned->matched_share * std::min(1.0F, d_window.contrast(place)) * energy;
     return std::max(energy - std::max(repeated, matched), 1e-3F * energy);
 }
 
@@ -59,6 +58,7 @@ float frame_finder::unexplained(extent place) const
 // energy that does not repeat: it is noise throughout the slots, and every user's data after them.
 std::optional<frame_finder::candidate> frame_finder::judge(extent start)
 {
+    const tuning& tuned = *d_format.tuned;
     const extent length = d_format.slot_length();
     const extent data = start + d_format.training_length();
     float energy = 0;
@@ -72,7 +72,7 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
     }
     const float white = d_window.white_scatter();
     const float evidence = matched / std::sqrt(squares + 1e-30F);
-    if (!(evidence > supported_threshold * white))
+    if (!(evidence > tuned.supported_sigmas * white))
         return {};
 
     candidate found{start, 0, 0, matched / energy, 0, 1};
@@ -96,7 +96,9 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
             (contrast * contrast + prefix_weight * earlier * earlier) / (2 * white * white);
     }
     // Where a silence ends, noise matches a little. But it does not repeat, nor fill every slot.
-    if (found.contrast < 0.35F && (found.repeated < found.contrast / 3 || noise > 10 * quietest))
+    if (found.contrast < tuned.faint_contrast &&
+        (found.repeated < tuned.least_repetition * found.contrast ||
+         noise > tuned.most_uneven_noise * quietest))
         return {};
     // A harmonic mean, so that a single slot without data counts heavily.
     float count = 0;
@@ -108,20 +110,23 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
         ++count;
     }
     const float after = count / inverses;
-    if (after - noise < 0.15F * strongest)
+    if (after - noise < tuned.least_step * strongest)
         return {};
     // A pair's slot may repeat badly, and must not be left out for the sake of a larger step.
     const bool paired = d_format.slots() < d_format.users;
-    const float step = std::log(paired ? 1.25F * after / (noise + after / 4) : after / noise);
+    const float cap = paired ? 1 / tuned.largest_pair_step : 0;
+    const float step = std::log((1 + cap) * after / (noise + cap * after));
     const auto slots = float(d_format.slots());
     const auto most = float(d_data_slots);
     const float step_score =
         d_window.freedom() * slots * most / (slots + most) * step * step / (2 + step);
-    if (const bool beyond_total_variance = found.contrast > 0.5F && after > 8 * noise;
-        !beyond_total_variance) {
+    if (const bool clear =
+            found.contrast > tuned.clear_contrast && after > tuned.clear_step * noise;
+        !clear) {
         const float scatter = d_window.scatter(start - length, data);
-        const bool supported = scatter < 1.5F * white && step_score > supporting_step;
-        if (evidence < (supported ? supported_threshold : threshold) * scatter)
+        const bool supported =
+            scatter < tuned.white_scatter * white && step_score > tuned.supporting_step;
+        if (evidence < (supported ? tuned.supported_sigmas : tuned.frame_sigmas) * scatter)
             return {};
     }
     found.score += step_score;
@@ -159,30 +164,35 @@ void frame_finder::note_training(extent end)
     for (extent n = lead(); n < end; n += step_for(d_format)) {
         const auto [energy, repeated] = d_window.at(n);
         const float contrast = d_window.contrast(n);
-        if (contrast > 0.5F && repeated > 0.7F * energy && contrast * repeated > clearest) {
+        if (contrast > d_format.tuned->clear_contrast &&
+            repeated > d_format.tuned->census_repetition * energy &&
+            contrast * repeated > clearest) {
             clearest = contrast * repeated;
             d_training = n;
         }
     }
 }
 
-// Training repeats whatever its offset, so without repetition the bank can be spared.
-bool frame_finder::anything_repeats(extent starts) const
+// Training repeats whatever its offset, so without repetition the bank can be spared. A tone
+// repeats too, but everywhere alike.
+std::vector<double> frame_finder::offsets_to_try(extent starts) const
 {
     const auto slots = float(d_format.slots());
-    const float limit = (slots + 3 * std::sqrt(slots) + 2) / d_window.freedom();
+    const float sigmas = d_window.has_tone() ? d_format.tuned->sigmas_beside_tone
+                                             : d_format.tuned->repetition_sigmas;
+    const float limit = (slots + sigmas * std::sqrt(slots) + 2) / d_window.freedom();
     const extent end =
         std::min(lead() + starts + look_ahead(), d_window.places() - d_format.training_length());
-    for (extent start = lead(); start < end; start += step_for(d_format)) {
-        float sum = 0;
-        for (extent slot = 0; slot < d_format.slots(); ++slot) {
-            const auto [energy, repeated] = d_window.at(start + slot * d_format.slot_length());
-            sum += (repeated / energy) * (repeated / energy);
-        }
-        if (sum > limit)
-            return true;
-    }
-    return false;
+    search_window::repetition most;
+    for (extent start = lead(); start < end; start += step_for(d_format))
+        if (const auto found = d_window.fresh_repetition(start); found.squares > most.squares)
+            most = found;
+    std::vector<double> offsets;
+    // Faint repetition is mostly chance, so it gets only the half of the bank that fits its phase.
+    for (int i = -bank_reach; i <= bank_reach && most.squares > limit; ++i)
+        if (most.squares > 2 * limit || (i % 2 == 0) == (most.in_phase > 0))
+            offsets.push_back(i * bank_step);
+    return offsets;
 }
 
 // A path costs by its distance outside the prefix, and a little by that from the prefix's middle.
@@ -199,7 +209,8 @@ extent frame_finder::centre_paths(extent start) const
     std::vector<float> sorted = power;
     std::sort(sorted.begin(), sorted.end());
     const float noise = sorted[sorted.size() / 4];
-    const float sidelobes = noise + 0.06F * (sorted.back() - noise) + 2 * (noise - sorted[0]);
+    const float sidelobes =
+        noise + d_format.tuned->sidelobe_share * (sorted.back() - noise) + 2 * (noise - sorted[0]);
     const float floor = std::min(sidelobes, (noise + sorted.back()) / 2);
 
     extent best = 0;
@@ -210,7 +221,7 @@ extent frame_finder::centre_paths(extent start) const
             const float distance = std::abs(float(i - reach - shift) - float(prefix) / 2);
             const float outside = std::max(0.0F, distance - float(prefix) / 2);
             cost += std::max(0.0F, power[i] - floor) *
-                    (outside + 0.05F * distance * distance / float(prefix));
+                    (outside + d_format.tuned->centring * distance * distance / float(prefix));
         }
         if (cost < least) {
             least = cost;
@@ -236,7 +247,8 @@ frame_finder::result frame_finder::confirm(const streams& samples, double expect
     d_training.reset();
     d_window.load(samples, short_window(), short_window());
     const std::optional<candidate> found = scan(expected_offset, 4 * d_format.prefix, 0);
-    if (!found || found->weakest < 0.5F || found->repeated < 0.9F)
+    if (!found || found->weakest < d_format.tuned->clear_contrast ||
+        found->repeated < d_format.tuned->clean_repetition)
         return {};
     return {found->start, found->offset, d_training};
 }
@@ -251,19 +263,24 @@ frame_finder::result frame_finder::search(const streams& samples, extent valid, 
             best = found;
         return found;
     };
-    const auto try_offsets = [&] {
+    const auto try_offsets = [&](const std::vector<double>& bank) {
         const std::optional<candidate> found = try_offset(expected_offset);
-        const bool explained = found && found->contrast > 0.75F * found->repeated;
-        if (!explained && anything_repeats(starts))
-            for (int i = -bank_reach; i <= bank_reach; ++i)
-                try_offset(i * bank_step);
+        const bool explained =
+            found && found->contrast > d_format.tuned->explained_repetition * found->repeated;
+        if (!explained)
+            std::for_each(bank.begin(), bank.end(), try_offset);
     };
 
     d_training.reset();
     d_window.load(samples, valid, window());
-    try_offsets();
-    if (!(best && best->contrast > 0.6F) && d_window.whiten())
-        try_offsets();
+    if (const std::vector<double> bank = offsets_to_try(starts); !bank.empty()) {
+        try_offsets(bank);
+        if (!(best && best->contrast > d_format.tuned->whitening_contrast) && d_window.whiten())
+            try_offsets(offsets_to_try(starts));
+    } else {
+        // A direction that dominates is then interference, and is turned down at once.
+        try_offsets(d_window.whiten() ? offsets_to_try(starts) : bank);
+    }
     // A later start may have had too little to compete with, and is left to the next search.
     if (!best || best->start >= lead() + starts + d_format.prefix)
         return {{}, 0, d_training};

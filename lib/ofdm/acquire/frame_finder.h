@@ -53,7 +53,7 @@ private:
     std::optional<candidate> scan(double offset, extent starts, extent ahead);
     bool comes_before(const candidate& one, const candidate& other) const;
     void note_training(extent end);
-    bool anything_repeats(extent starts) const;
+    std::vector<double> offsets_to_try(extent starts) const;
     extent centre_paths(extent start) const;
 
     const layout& d_format;

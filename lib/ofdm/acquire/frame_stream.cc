@@ -168,8 +168,8 @@ bool frame_stream::deliver(frame_sink& sink)
     std::optional<double> offset;
     extent taken = length - 2 * d_format.prefix;
     if (has_head && (has_tail || (d_keep_partial && has_data && !d_missing))) {
-        offset = sink.take_frame(
-            {view(d_cursor), std::min(length, available), d_found_offset, d_last_offset});
+        offset = sink.take_frame({view(d_cursor), std::min(length, available), d_found_offset,
+                                  d_last_offset, start + std::max(length, d_finder.window())});
         taken = offset ? taken : d_format.slot_length();
     }
     if (offset) {

@@ -18,10 +18,11 @@ struct frame_counts {
 };
 
 struct found_frame {
-    streams samples;        //!< They may hold NaN and Inf.
-    extent valid = 0;       //!< The frame's length, or less if it was cut short.
-    double offset = 0;      //!< In carrier spacings, to within about a half.
-    double last_offset = 0; //!< Of the frame before.
+    streams samples;           //!< They may hold NaN and Inf.
+    extent valid = 0;          //!< The frame's length, or less if it was cut short.
+    double offset = 0;         //!< In carrier spacings, to within about a half.
+    double last_offset = 0;    //!< Of the frame before.
+    std::int64_t found_at = 0; //!< The least position of the stream at which it can be found.
 };
 
 //! Takes what a frame_stream finds.

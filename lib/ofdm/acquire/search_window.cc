@@ -4,6 +4,7 @@
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
 #include "ofdm/acquire/cleaning.h"
+#include "ofdm/tuning.h"
 
 #include <random>
 
@@ -12,8 +13,12 @@ namespace gr::taser::ofdm
 namespace
 {
 
-//! A direction that stands out less does not hide a frame.
-constexpr float depth_worth_whitening = 4;
+//! In carrier spacings. Finer offsets would not show in the match.
+constexpr double tuning_step = 0.1;
+//! Squared standard deviations.
+constexpr double tone_significance = 4;
+//! Those of the finder's bank, and a few more.
+constexpr std::size_t most_filters = 16;
 //! The decoy also covers where any offset in the bank could move the band.
 constexpr extent decoy_margin = 3;
 
@@ -32,7 +37,7 @@ search_window::search_window(const layout& format, extent longest, interrupt_che
       d_samples(format.antennas, longest + d_block),
       d_spectra(format.antennas, longest / d_hop + 1, d_block),
       d_excerpt(format.antennas, excerpt_length(format)), d_scratch(2, d_block),
-      d_sums(2, longest + d_block), d_filters(filters_for(0, false)), d_decoys(filters_for(0, true))
+      d_sums(2, longest + d_block), d_decoys(filters_for(0, true))
 {
 }
 
@@ -73,6 +78,7 @@ void search_window::load(const streams& samples, extent valid, extent length)
         std::fill(x + valid, x + length + d_block, sample{});
         d_live += power > 0 ? 1 : 0;
     }
+    d_white_scatter = scatter_in_white_noise();
     analyse();
 }
 
@@ -85,7 +91,7 @@ bool search_window::whiten()
             d_excerpt.row(b)[n] = d_samples.row(b)[n * d_valid / count];
     d_whitener.add_columns(d_excerpt[0], count);
     d_whitener.fit(double(std::min(count, d_valid)), 1e-5F);
-    if (d_whitener.depth() < depth_worth_whitening)
+    if (d_whitener.depth() < d_format.tuned->whitening_depth)
         return false;
     for (extent first = 0; first < d_valid; first += count) {
         d_check();
@@ -112,9 +118,8 @@ void search_window::analyse()
         const sample* x = d_samples.row(b);
         add_squares(x, squares, padded(d_length));
         add_conjugate_product(x + size, x, lagged, padded(d_length));
-        for (extent block = 0; block * d_hop < d_length - size; ++block)
-            d_forward(x + block * d_hop, d_spectra[b][block]);
     }
+    d_has_spectra = false;
     d_energy.resize(d_length + 1);
     d_lagged.resize(d_length + 1);
     double energy = 0;
@@ -123,6 +128,7 @@ void search_window::analyse()
         d_energy[n + 1] = energy += squares[n].real() + squares[n].imag();
         d_lagged[n + 1] = repeated += lagged[n];
     }
+    d_tone = tone_repetition();
 
     // Without a floor, rounding errors would match in digital silence.
     const auto floor = float(1e-6 * energy * double(size) / double(d_length)) + 1e-20F;
@@ -151,14 +157,18 @@ void search_window::run_filters(const table& filters, std::vector<double>& sums,
     std::fill_n(squares, count + d_hop, sample{});
     for (extent b = 0; b < d_format.antennas; ++b) {
         d_check();
-        for (extent block = 0; block * d_hop < count; ++block)
+        for (extent block = 0; block * d_hop < count; ++block) {
+            if (!d_has_spectra)
+                d_forward(d_samples.row(b) + block * d_hop, d_spectra[b][block]);
             for (extent comb = 0; comb < d_combs; ++comb) {
                 conjugate_product(d_spectra[b][block], filters.row(comb), d_scratch.row(0),
                                   d_block);
                 d_inverse(d_scratch.row(0), d_scratch.row(1));
                 add_squares(d_scratch.row(1), squares + block * d_hop, d_hop);
             }
+        }
     }
+    d_has_spectra = true;
     sums.assign(count + 1, 0);
     double sum = 0;
     for (extent n = 0; n < count; ++n)
@@ -181,12 +191,51 @@ void search_window::run_filters(const table& filters, std::vector<double>& sums,
 
 void search_window::match(double offset)
 {
-    // So small a change would not show.
-    if (std::abs(offset - d_offset) > 0.05) {
-        d_filters = filters_for(offset, false);
-        d_offset = offset;
+    const long steps = std::lround(offset / tuning_step);
+    if (d_filters.count(steps) == 0) {
+        if (d_filters.size() == most_filters)
+            d_filters.clear();
+        d_filters.emplace(steps, filters_for(double(steps) * tuning_step, false));
     }
-    run_filters(d_filters, d_matched, d_contrast);
+    run_filters(d_filters.at(steps), d_matched, d_contrast);
+}
+
+// A tone repeats in every part of a symbol alike, and a frame's data only in their prefixes.
+sample search_window::tone_repetition() const
+{
+    constexpr extent parts = 5;
+    const extent period = d_format.symbol_length();
+    const extent periods = (d_valid - d_format.fft_size) / period;
+    const extent each = period / parts;
+    if (periods < 1)
+        return {};
+    std::complex<double> least = INFINITY;
+    for (extent first = 0; first < parts * each; first += each) {
+        std::complex<double> sum;
+        for (extent n = first; n < periods * period; n += period)
+            sum += d_lagged[n + each] - d_lagged[n];
+        least = std::norm(sum) < std::norm(least) ? sum : least;
+    }
+    const auto count = double(periods * each);
+    const double power = d_energy[d_valid] / double(d_valid);
+    const bool is_chance =
+        std::norm(least) * double(d_live) <= tone_significance * count * power * power;
+    return is_chance ? 0 : sample(least * (double(period) / count));
+}
+
+search_window::repetition search_window::fresh_repetition(extent start) const
+{
+    repetition sum;
+    for (extent n = start; n < start + d_format.training_length(); n += d_format.slot_length()) {
+        const extent first = n + d_format.prefix;
+        const sample own(d_lagged[first + d_format.symbol_length()] - d_lagged[first]);
+        // The silence around a short burst of training must not count as a missing tone.
+        const sample share =
+            (std::norm(own) < std::norm(own - d_tone) ? own : own - d_tone) / d_slots[n].energy;
+        sum.squares += std::norm(share);
+        sum.in_phase += share.real();
+    }
+    return sum;
 }
 
 float search_window::freedom() const
@@ -194,7 +243,7 @@ float search_window::freedom() const
     return float(d_format.symbol_length() * std::max<extent>(1, d_live));
 }
 
-float search_window::white_scatter() const
+float search_window::scatter_in_white_noise() const
 {
     const auto size = float(d_format.fft_size);
     const auto delays = float((d_format.prefix + 1) * d_combs);

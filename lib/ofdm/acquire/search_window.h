@@ -7,6 +7,8 @@
 
 #include <gnuradio/taser/kernel.h>
 
+#include <map>
+
 namespace gr::taser::ofdm
 {
 
@@ -35,6 +37,15 @@ public:
         float repeated; //!< The part of the energy that comes again one FFT length later.
     };
     slot at(extent place) const { return d_slots[place]; }
+    //! Sums over slots of the share of their energy that repeats.
+    struct repetition {
+        float squares = 0;
+        float in_phase =
+            0; //!< Positive if the offset is nearer a whole carrier spacing than a half.
+    };
+    //! Of a training at \p start, without that of tones.
+    repetition fresh_repetition(extent start) const;
+    bool has_tone() const { return d_tone != sample{}; }
     //! The share of a slot's energy that match() found at delays within the prefix, beyond chance.
     float contrast(extent place) const { return d_contrast[place]; }
     //! The share of a symbol's energy that match() found on one path.
@@ -48,13 +59,15 @@ public:
     //! The independent products in a slot's `repeated`.
     float freedom() const;
     //! The standard deviation of contrast() in white noise.
-    float white_scatter() const;
+    float white_scatter() const { return d_white_scatter; }
     //! The same in these very samples, from filters for training that nobody sends.
     float scatter(extent first, extent end);
 
 private:
     table filters_for(double offset, bool decoy);
+    float scatter_in_white_noise() const;
     void analyse();
+    sample tone_repetition() const;
     void run_filters(const table& filters, std::vector<double>& sums, std::vector<float>& contrast);
 
     const layout& d_format;
@@ -65,11 +78,14 @@ private:
     fourier d_forward, d_inverse;
     adaptive_whitener d_whitener;
     table d_samples, d_spectra, d_excerpt, d_scratch, d_sums;
-    table d_filters, d_decoys;
-    double d_offset = 0;
+    std::map<long, table> d_filters; //!< By their offset.
+    table d_decoys;
     extent d_valid = 0;
     extent d_length = 0;
     extent d_live = 0;
+    bool d_has_spectra = false;
+    float d_white_scatter = 0;
+    sample d_tone; //!< What tones add to a slot's repetition.
     std::vector<extent> d_blanked;
     std::vector<slot> d_slots;
     std::vector<float> d_per_energy, d_contrast, d_decoy_contrast;

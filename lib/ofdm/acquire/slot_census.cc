@@ -9,6 +9,11 @@ namespace
 {
 
 constexpr extent most_silent_in_a_row = 4;
+//! Training repeats in more than this share of its energy, and data in less.
+constexpr float repeating = 0.5F;
+//! The least energies against the known slot's.
+constexpr float least_data = 0.5F;
+constexpr float least_training = 1e-4F;
 
 struct content {
     float energy = 0;
@@ -44,7 +49,7 @@ std::optional<extent> count_slots(const layout& format, const streams& samples, 
         return {};
     const float reference = content_of(format, samples, place).energy;
     const auto is_data = [&](content slot) {
-        return slot.repeated < 0.5F * slot.energy && slot.energy > 0.5F * reference;
+        return slot.repeated < repeating * slot.energy && slot.energy > least_data * reference;
     };
 
     extent data = place + length;
@@ -59,7 +64,7 @@ std::optional<extent> count_slots(const layout& format, const streams& samples, 
         const content slot = content_of(format, samples, n);
         if (is_data(slot))
             break;
-        if (slot.repeated > 0.5F * slot.energy && slot.energy > 1e-4F * reference)
+        if (slot.repeated > repeating * slot.energy && slot.energy > least_training * reference)
             first = n;
     }
     return (data - first) / length;

@@ -13,6 +13,8 @@ namespace
 constexpr int threads = 2;
 //! Longer than any hiccup of a source that streams.
 constexpr std::chrono::milliseconds pause_length{100};
+//! How often a live input is looked at while a frame is decoded.
+constexpr std::chrono::microseconds watch_period{500};
 
 std::optional<stream_clock::time> time_in(const pmt::pmt_t& value)
 {
@@ -47,7 +49,7 @@ frame_block::frame_block(const std::string& name, layout format, const receiver_
                 gr::io_signature::make(0, 0, 0)),
       d_format(std::move(format)), d_pipeline(d_format, options, threads, carry_on),
       d_stream(d_format, stream.keep_partial, carry_on), d_clock(stream.sample_rate),
-      d_may_warn(!stream.quiet)
+      d_live(stream.live), d_may_warn(!stream.quiet)
 {
     set_tag_propagation_policy(TPP_DONT);
     taser::detail::request_input_buffers(*this, 32768);
@@ -98,7 +100,12 @@ bool frame_block::start()
         d_closed = d_busy = false;
         d_last_input.reset();
         d_clock.forget();
+        d_pace = {};
     }
+    d_stopping = false;
+    d_started = std::chrono::steady_clock::now();
+    d_read_at_start = detail() ? nitems_read(0) : 0;
+    d_pipeline.forget_backlog();
     const std::lock_guard lock(d_mutex);
     d_failure.clear();
     return true;
@@ -107,10 +114,12 @@ bool frame_block::start()
 // The streams can take no more, but the messages and the statistics still count whole frames.
 bool frame_block::stop()
 {
+    d_stopping = true;
     try {
         d_stream.pause();
         while (next_frame(true))
             ;
+        finish_diagnosis();
         warn_of_mismatches();
     } catch (const std::exception& failure) {
         const std::lock_guard lock(d_mutex);
@@ -126,6 +135,12 @@ void frame_block::warn_of_mismatches()
             d_logger->warn("{}; try {} {}", found.reason, found.setting, found.value);
             d_may_warn = false;
         }
+}
+
+void frame_block::finish_diagnosis()
+{
+    if (d_diagnosis.valid())
+        d_diagnosis.get();
 }
 
 bool frame_block::input_ended() const
@@ -155,6 +170,7 @@ extent frame_block::take(streams& samples, extent available)
 {
     static const pmt::pmt_t time_key = pmt::mp("rx_time");
     static const pmt::pmt_t rate_key = pmt::mp("rx_rate");
+    static const pmt::pmt_t recording = pmt::mp("recording");
     extent count = std::min(d_stream.room(), available);
     if (std::exchange(d_clock_expired, false))
         d_clock.forget();
@@ -179,6 +195,8 @@ extent frame_block::take(streams& samples, extent available)
                 return 0;
             }
             d_clock.set(d_stream.position(), *time);
+            if (!pmt::eq(tag.srcid, recording))
+                d_pace.note_radio_time();
         }
     }
     d_stream.push(samples, count);
@@ -188,18 +206,50 @@ extent frame_block::take(streams& samples, extent available)
     return count;
 }
 
+//! Tells the pipeline how far a live stream has come. Returns the samples that wait.
+extent frame_block::watch_input()
+{
+    extent waiting = std::numeric_limits<extent>::max();
+    float fill = 1;
+    for (int b = 0; b < d_format.antennas; ++b) {
+        const auto reader = detail()->input(b);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        const int items = reader->items_available();
+        waiting = std::min<extent>(waiting, items);
+        fill = std::min(fill, float(items) / float(reader->buffer()->bufsize()));
+    }
+    if (is_live())
+        d_pipeline.note_backlog(d_stream.position() + waiting, fill);
+    else
+        d_pipeline.forget_backlog();
+    return waiting;
+}
+
+//! Fails if live samples have come that could keep another thread busy meanwhile.
+bool frame_block::await_oldest()
+{
+    while (is_live() && !d_stopping && !d_pipeline.is_ready(watch_period))
+        if (watch_input() > 0 && d_pipeline.has_room() && !d_closed)
+            return false;
+    return true;
+}
+
 //! Unless told to \p drain the pipeline, it rather fails, so that more samples can fill it.
 bool frame_block::next_frame(bool drain)
 {
     if (const std::lock_guard lock(d_mutex); d_tuning)
         d_pipeline.tune(*std::exchange(d_tuning, std::nullopt));
+    if (!d_stopping)
+        watch_input();
     while (d_pipeline.has_room() && d_stream.next(d_pipeline))
         d_places.push_back({counts().frames - 1, d_clock.at(d_stream.frame_start())});
     if (d_pipeline.check_of_format().clues() >= d_next_format_check) {
         d_next_format_check *= 16;
-        warn_of_mismatches();
+        // It takes milliseconds, for which a radio does not wait.
+        finish_diagnosis();
+        d_diagnosis = std::async(std::launch::async, [this] { warn_of_mismatches(); });
     }
-    if (d_pipeline.is_empty() || (d_pipeline.has_room() && !drain))
+    if (d_pipeline.is_empty() || (d_pipeline.has_room() && !drain) || !await_oldest())
         return false;
     take_decoded();
     return true;
@@ -211,6 +261,9 @@ void frame_block::take_decoded()
     d_places.pop_front();
     d_current = &d_pipeline.next();
     d_gave_up += current().given_up();
+    if (current().hurried() && d_hurried++ == 0)
+        d_logger->info(
+            "the input backs up, so hard frames get fewer rounds: hurried_frames() counts them");
     static const pmt::pmt_t keys[] = {pmt::mp("frame"), pmt::mp("rx_time"), pmt::mp("noise_var"),
                                       pmt::mp("snr"), pmt::mp("carrier_offset")};
     const pmt::pmt_t values[] = {
@@ -265,10 +318,17 @@ int frame_block::run(extent available, streams samples, gr_vector_void_star& out
         d_last_input.reset();
     }
     const bool has_input = available > 0;
+    // Until its first samples are read, the stream's rate may be untagged.
+    if (has_input && nitems_read(0) > d_read_at_start) {
+        const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - d_started;
+        d_pace.note_arrival(double(nitems_read(0) - d_read_at_start + available) / d_clock.rate(),
+                            elapsed.count(),
+                            float(available) / float(detail()->input(0)->buffer()->bufsize()));
+    }
     // A flowgraph can only stop between calls, and hard frames take long.
-    const auto deadline = std::chrono::steady_clock::now() + pause_length;
+    const auto until = std::chrono::steady_clock::now() + pause_length;
     d_busy = true;
-    while (emit(outputs, rooms) && std::chrono::steady_clock::now() < deadline) {
+    while (emit(outputs, rooms) && std::chrono::steady_clock::now() < until) {
         if (next_frame(d_closed || !has_input)) {
             for (extent port = 0; port < length_of(d_unsent); ++port)
                 d_unsent[port] = d_outputs[port].frame_items;

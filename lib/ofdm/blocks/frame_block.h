@@ -4,11 +4,13 @@
 #include "block_failure.h"
 #include "buffer_sizes.h"
 #include "ofdm/acquire/stream_clock.h"
+#include "ofdm/acquire/stream_pace.h"
 #include "ofdm/frame_pipeline.h"
 
 #include <chrono>
 #include <deque>
 #include <functional>
+#include <future>
 #include <mutex>
 
 namespace gr::taser::ofdm
@@ -17,7 +19,8 @@ namespace gr::taser::ofdm
 struct stream_options {
     std::optional<double> sample_rate;
     bool keep_partial = false;
-    bool quiet = false; //!< Leaves it to the caller to tell of mismatches.
+    bool quiet = false;       //!< Leaves it to the caller to tell of mismatches.
+    std::optional<bool> live; //!< Whether samples are lost unless read in time. Empty: find out.
 };
 
 /*!
@@ -30,6 +33,7 @@ public:
     // Any thread may call these.
     const frame_counts& counts() const { return d_stream.counts(); }
     std::uint64_t gave_up() const { return d_gave_up; }
+    std::uint64_t hurried_frames() const { return d_hurried; }
     std::vector<format_mismatch> mismatches() const;
     std::string error() const;
     //! As frame_receiver::tune(), from the next frame on.
@@ -76,10 +80,14 @@ private:
     bool input_ended() const;
     bool has_paused() const;
     extent take(streams& samples, extent available);
+    bool is_live() const { return d_live.value_or(d_pace.is_live()); }
+    extent watch_input();
+    bool await_oldest();
     bool next_frame(bool drain);
     void take_decoded();
     bool emit(gr_vector_void_star& outputs, std::vector<extent>& rooms);
     void warn_of_mismatches();
+    void finish_diagnosis();
     int run(extent available, streams samples, gr_vector_void_star& outputs);
 
     struct frame_place {
@@ -93,20 +101,28 @@ private:
     frame_stream d_stream;
     stream_clock d_clock;
     bool d_clock_expired = false; //!< It still dates the frames from before a gap.
+    const std::optional<bool> d_live;
+    stream_pace d_pace;
+    std::chrono::steady_clock::time_point d_started;
+    std::uint64_t d_read_at_start = 0;
     std::vector<output> d_outputs;
     std::vector<extent> d_unsent; //!< By connected output: the current frame's items.
     pmt::pmt_t d_tags;
     bool d_busy = false;
     bool d_closed = false;
+    bool d_stopping = false;
     //! When samples last came, unless the pause since has been dealt with.
     std::optional<std::chrono::steady_clock::time_point> d_last_input;
     bool d_may_warn;
     std::uint64_t d_next_format_check = 4;
     std::atomic<std::uint64_t> d_gave_up{0};
+    std::atomic<std::uint64_t> d_hurried{0};
 
     mutable std::mutex d_mutex; //!< Guards the rest, and is never held for long.
     std::optional<receiver_options> d_tuning;
     taser::detail::block_failure d_failure;
+
+    std::future<void> d_diagnosis; //!< Last, so that it ends before anything that it reads.
 };
 
 } // namespace gr::taser::ofdm

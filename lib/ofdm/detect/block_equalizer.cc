@@ -3,6 +3,7 @@
 
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
+#include "ofdm/tuning.h"
 
 #include <numeric>
 #include <utility>
@@ -12,13 +13,6 @@ namespace gr::taser::ofdm
 namespace
 {
 
-constexpr int propagation_steps = 4;
-//! The share of each later step's new prior; the rest is the old one.
-constexpr float damping = 0.8F;
-//! A known symbol keeps this variance, in units of its matched filter's noise, against rounding.
-constexpr float least_variance = 0.01F;
-//! No prior is much vaguer than the constellation itself.
-constexpr float least_prior_precision = 0.7F;
 //! A mean variance below which another step changes nothing.
 constexpr float settled = 1e-5F;
 
@@ -103,12 +97,13 @@ void block_equalizer::solve(frame_state& state, const block& at, bool has_means)
 void block_equalizer::set_priors(const frame_state& state, const block& at, bool use_pilots,
                                  bool use_decoded)
 {
+    const float least = d_format.tuned->known_variance; // Against rounding.
     for (extent u = 0; u < d_format.users; ++u) {
         const bool known =
             d_is_pilot[at.carrier] ? use_pilots : use_decoded && state.users[u].decoded;
         const float strength = d_gram.row(u)[u].real() / at.noise;
         if (known && state.users[u].heard) {
-            d_prior_variance[u] = least_variance / std::max(strength, least_variance);
+            d_prior_variance[u] = least / std::max(strength, least);
             product(state.mean[u][at.carrier] + at.first, state.phasors(u, at.carrier) + at.first,
                     d_prior_mean.row(u), padded(at.count));
         } else {
@@ -135,7 +130,7 @@ float block_equalizer::update_priors(frame_state& state, const block& at, bool f
         sample* variances = state.variance[u][at.carrier] + at.first;
         soften(state.constellations[u], estimate, state.precision[u][at.carrier] + at.first, mean,
                variances, at.count);
-        if (first_step)
+        if (first_step && state.users[u].chance != prospect::none)
             add_scaled(variances, 1, d_total_variance.row(at.carrier) + at.first, width);
         const float variance =
             dot(variances, d_symbol_weights.row(0) + at.first, width).real() / float(at.count);
@@ -144,11 +139,11 @@ float block_equalizer::update_priors(frame_state& state, const block& at, bool f
         // The Gaussian prior that would have given the same mean and variance, if there is one.
         const float strength = d_gram.row(u)[u].real() / at.noise;
         const float told = 1 / d_spread[u];
-        const float wanted =
-            std::min(1 / (variance + 1e-20F) - told, std::max(1.0F, strength / least_variance));
-        if (wanted < least_prior_precision)
+        const float wanted = std::min(1 / (variance + 1e-20F) - told,
+                                      std::max(1.0F, strength / d_format.tuned->known_variance));
+        if (wanted < d_format.tuned->least_prior_precision)
             continue;
-        const float share = first_step ? 1 : damping;
+        const float share = first_step ? 1 : d_format.tuned->damping;
         scale(mean, share * (wanted + told) / wanted, d_row.row(0), width);
         add_scaled(estimate, -share * told / wanted, d_row.row(0), width);
         product(d_row.row(0), phasors, d_row.row(0), width);
@@ -178,7 +173,7 @@ void block_equalizer::soften_start(frame_state& state)
                 continue;
             soften(state.constellations[u], state.estimate[u][k], state.precision[u][k],
                    state.mean[u][k], state.variance[u][k], d_format.symbols);
-            if (state.users[u].heard)
+            if (state.users[u].heard && state.users[u].chance != prospect::none)
                 add_scaled(state.variance[u][k], 1, d_total_variance.row(k),
                            d_total_variance.width());
         }
@@ -187,10 +182,11 @@ void block_equalizer::soften_start(frame_state& state)
 
 void block_equalizer::run(frame_state& state, const observation& seen, bool propagate)
 {
+    const int steps = propagate ? int(d_format.tuned->propagation_steps) : 1;
     d_total_variance.clear();
     for_each_block(state, seen, [&](const block& at) {
         set_priors(state, at, true, propagate);
-        for (int step = 0; step < (propagate ? propagation_steps : 1); ++step) {
+        for (int step = 0; step < steps; ++step) {
             solve(state, at, true);
             if (update_priors(state, at, step == 0) < settled)
                 break;

@@ -22,7 +22,8 @@ public:
     //! Sets all four. Only propagation cancels the users who are decoded.
     void run(frame_state& state, const observation& seen, bool propagate);
 
-    //! The symbols' summed variance after linear MMSE: what a search could still change.
+    //! The summed variance after linear MMSE of the users who have a chance: what a search could
+    //! still change.
     float total_variance(extent carrier, extent symbol) const
     {
         return d_total_variance.row(carrier)[symbol].real() +

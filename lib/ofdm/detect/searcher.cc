@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/detect/searcher.h"
 
+#include "ofdm/tuning.h"
+
 namespace gr::taser::ofdm
 {
 namespace
 {
 
-//! With less variance than this, a linear decision is wrong about once in 100,000 times.
-constexpr float least_variance = 2e-5F;
 constexpr extent batch_values = 1 << 16;
+//! A deadline is looked at between batches. This many vectors fill the SIMD lanes twice.
+constexpr extent live_batch = 32;
 
 } // namespace
 
@@ -24,8 +26,9 @@ settings kernel_settings(const layout& format, settings options)
 searcher::searcher(const layout& format, settings options, interrupt_check check)
     : d_format(format), d_kernel(static_cast<int>(format.antennas), static_cast<int>(format.users),
                                  kernel_settings(format, options)),
+      d_threads(std::min(options.threads, 8)),
       d_batch_size(std::max<extent>(16, batch_values / (format.antennas * format.users)) *
-                   std::min(options.threads, 8)),
+                   d_threads),
       d_y(d_batch_size * format.antennas), d_channels(d_y.size() * format.users),
       d_symbols(d_batch_size * format.users), d_own_symbols(d_batch_size), d_noise(d_batch_size),
       d_llrs(d_symbols.size() * format.bits()), d_labels(d_batch_size)
@@ -38,7 +41,7 @@ float searcher::uncertain_share(const frame_state& state, const block_equalizer&
     extent count = 0;
     for (const extent k : d_format.data)
         for (extent t = 0; t < state.symbols; ++t)
-            count += linear.total_variance(k, t) > least_variance ? 1 : 0;
+            count += linear.total_variance(k, t) > d_format.tuned->uncertain_variance ? 1 : 0;
     return float(count) / float(d_format.vectors());
 }
 
@@ -97,34 +100,40 @@ void searcher::finish_batch(const frame_state& state, decisions& out)
 }
 
 template <class Wanted>
-void searcher::search(const frame_state& state, const observation& seen, decisions& out,
-                      Wanted wanted)
+bool searcher::search(const frame_state& state, const observation& seen, decisions& out,
+                      const deadline& due, Wanted wanted)
 {
+    const extent batch =
+        due.is_live() ? std::min(d_batch_size, live_batch * d_threads) : d_batch_size;
     d_given_up = 0;
     d_places.clear();
     for (extent i = 0; i < d_format.data_carriers(); ++i)
         for (extent t = 0; t < state.symbols; ++t) {
             if (wanted(d_format.data[i], t))
                 add(state, seen, out, i, t);
-            if (length_of(d_places) == d_batch_size) {
+            if (length_of(d_places) == batch) {
                 state.check_interrupt();
+                if (due.has_passed())
+                    return false;
                 finish_batch(state, out);
             }
         }
     if (!d_places.empty())
         finish_batch(state, out);
+    return true;
 }
 
-void searcher::search_uncertain(const frame_state& state, const observation& seen,
-                                const block_equalizer& linear, decisions& out)
+bool searcher::search_uncertain(const frame_state& state, const observation& seen,
+                                const block_equalizer& linear, decisions& out, const deadline& due)
 {
-    search(state, seen, out,
-           [&](extent k, extent t) { return linear.total_variance(k, t) > least_variance; });
+    return search(state, seen, out, due, [&](extent k, extent t) {
+        return linear.total_variance(k, t) > d_format.tuned->uncertain_variance;
+    });
 }
 
 void searcher::search_all(const frame_state& state, const observation& seen, decisions& out)
 {
-    search(state, seen, out, [](extent, extent) { return true; });
+    search(state, seen, out, {}, [](extent, extent) { return true; });
 }
 
 } // namespace gr::taser::ofdm

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/deadline.h"
 #include "ofdm/detect/block_equalizer.h"
 #include "ofdm/detect/decisions.h"
 
@@ -20,22 +21,27 @@ public:
 
     //! The share of the vectors that search_uncertain() would take.
     float uncertain_share(const frame_state& state, const block_equalizer& linear) const;
-    //! Takes the vectors that linear MMSE left uncertain, without the users who are decoded.
-    void search_uncertain(const frame_state& state, const observation& seen,
-                          const block_equalizer& linear, decisions& out);
+    /*!
+     * Takes the vectors that linear MMSE left uncertain, without the users who are decoded. Returns
+     * whether it came to the last of them in time.
+     */
+    bool search_uncertain(const frame_state& state, const observation& seen,
+                          const block_equalizer& linear, decisions& out, const deadline& due = {});
     void search_all(const frame_state& state, const observation& seen, decisions& out);
     //! The vectors of the last search on which the kernel gave up.
     std::size_t given_up() const { return d_given_up; }
 
 private:
     template <class Wanted>
-    void search(const frame_state& state, const observation& seen, decisions& out, Wanted wanted);
+    bool search(const frame_state& state, const observation& seen, decisions& out,
+                const deadline& due, Wanted wanted);
     void add(const frame_state& state, const observation& seen, const decisions& decided,
              extent data_carrier, extent symbol);
     void finish_batch(const frame_state& state, decisions& out);
 
     const layout& d_format;
     mimo_kernel d_kernel;
+    extent d_threads;
     extent d_batch_size;
     std::vector<extent> d_places; //!< In the outputs' order.
     std::vector<sample> d_y, d_channels, d_symbols, d_own_symbols;

@@ -3,6 +3,7 @@
 
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
+#include "ofdm/tuning.h"
 
 namespace gr::taser::ofdm
 {
@@ -19,7 +20,7 @@ table delay_responses(const layout& format, const std::vector<extent>& frequenci
 }
 
 delay_smoother::delay_smoother(const layout& format)
-    : d_antennas(format.antennas), d_carriers(format.carriers()),
+    : d_format(format), d_antennas(format.antennas), d_carriers(format.carriers()),
       d_delays(delay_span(format).count), d_responses(delay_responses(format, format.frequencies)),
       d_weights(1, d_carriers), d_lags(2, 2 * d_delays), d_normal(d_delays, d_delays),
       d_root(d_normal), d_weighted(d_carriers, d_antennas), d_matched(d_delays, d_antennas),
@@ -80,8 +81,9 @@ float delay_smoother::learn_profile(std::vector<float>& profile, extent live_ant
         freedom += share;
     }
     // Few antennas show a profile poorly, so it is blurred, and no delay is ruled out.
-    const float blur = 0.3F / (live + 1);
-    const float floor = 0.1F / (std::sqrt(live) * d_lags.row(1)[d_delays - 1].real());
+    const float blur = d_format.tuned->profile_blur / (live + 1);
+    const float floor =
+        d_format.tuned->profile_floor / (std::sqrt(live) * d_lags.row(1)[d_delays - 1].real());
     for (extent i = 0; i < d_delays; ++i) {
         const float beside =
             d_learnt[std::max<extent>(0, i - 1)] + d_learnt[std::min(d_delays - 1, i + 1)];
@@ -104,7 +106,8 @@ float delay_smoother::keep_what_fits_no_delay(rows channel, const std::vector<fl
     }
     const auto live = float(live_antennas);
     const float spare = std::max(1.0F, trained - freedom);
-    const float excess = outside / (live * spare) - 1.1F - 4 / std::sqrt(live * spare);
+    const float excess =
+        outside / (live * spare) - 1.1F - d_format.tuned->outside_sigmas / std::sqrt(live * spare);
     const float power = std::max(0.0F, excess) * trained / d_lags.row(1)[d_delays - 1].real();
     float error = 0;
     for (extent k = 0; k < d_carriers; ++k) {

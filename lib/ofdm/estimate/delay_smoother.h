@@ -51,6 +51,7 @@ private:
     float keep_what_fits_no_delay(rows channel, const std::vector<float>& weights,
                                   extent live_antennas, float freedom);
 
+    const layout& d_format;
     extent d_antennas;
     extent d_carriers;
     extent d_delays;

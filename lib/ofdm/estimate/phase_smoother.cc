@@ -10,8 +10,6 @@ namespace
 
 //! Squared turns for each unit of time: from a locked oscillator to 0.1 rad in each symbol.
 constexpr double walks[] = {1e-12, 2e-7, 2e-6, 2e-5, 2e-4};
-//! The log-likelihood that each larger walk must gain.
-constexpr double price = 1.5;
 
 struct belief {
     double phase, rate;
@@ -53,7 +51,7 @@ double filter(const phase_evidence& evidence, double walk, std::vector<belief>& 
 
 } // namespace
 
-double smooth_phases(phase_evidence& evidence)
+double smooth_phases(phase_evidence& evidence, double price)
 {
     std::vector<belief> best, other;
     best.reserve(evidence.times.size());

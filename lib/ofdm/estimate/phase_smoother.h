@@ -18,8 +18,8 @@ struct phase_evidence {
 
 /*!
  * Replaces the phases by a steady rate plus a random walk, whose size is the likeliest of several,
- * and returns the rate.
+ * and returns the rate. Each larger size must gain \p price in log-likelihood.
  */
-double smooth_phases(phase_evidence& evidence);
+double smooth_phases(phase_evidence& evidence, double price);
 
 } // namespace gr::taser::ofdm

@@ -2,6 +2,7 @@
 #include "ofdm/estimate/phase_tracker.h"
 
 #include "dsp/vectors.h"
+#include "ofdm/tuning.h"
 
 #include <numeric>
 
@@ -13,8 +14,8 @@ namespace
 constexpr double radians = 2 * M_PI;
 //! The standard deviation of a sampling clock's error.
 constexpr double clock_prior = 50e-6;
-//! Squared standard deviations from which a clock's error is worth following.
-constexpr double clock_threshold = 12;
+//! A clock's step that makes fewer turns needs no other after it.
+constexpr double settled_turns = 0.02;
 
 //! Rows of sums over the carriers, for each symbol, and two of scratch.
 enum sum : std::uint8_t { match, sloped_match, weight, sloped_weight, weighted, term, sum_count };
@@ -63,9 +64,12 @@ void phase_tracker::find_rate(frame_state& state, extent user)
     const double first = d_format.symbol_time(0) - d_format.training_time(user);
     const double last = d_format.symbol_time(state.symbols - 1) - d_format.training_time(user);
     const double pace = double(d_format.symbol_length()) / double(d_format.fft_size);
+    const tuning& tuned = *d_format.tuned;
     const double step = 1 / (8 * last);
-    const double reach = std::min(0.5 / pace, std::max(4 * std::sqrt(own.offset_variance), 0.01));
-    const float anchor = 2 * d_sums.row(weight)[0].real();
+    const double reach =
+        std::min(0.5 / pace, std::max<double>(tuned.rate_sigmas * std::sqrt(own.offset_variance),
+                                              tuned.least_rate_reach));
+    const float anchor = tuned.training_anchor * d_sums.row(weight)[0].real();
     double likeliest = -INFINITY;
     sample best;
     for (auto i = -std::lround(reach / step); double(i) * step <= reach; ++i) {
@@ -73,8 +77,9 @@ void phase_tracker::find_rate(frame_state& state, extent user)
         const double rate = own.trained_offset + change;
         fill_ramp(phasor(rate * first), rate * pace, d_sums.row(term), d_sums.width());
         const sample sum = dot(d_sums.row(match), d_sums.row(term), d_sums.width()) + anchor;
-        const double likelihood = 2 * std::sqrt(std::norm(sum)) -
-                                  std::min(10.0, change * change / (2 * own.offset_variance));
+        const double likelihood =
+            2 * std::sqrt(std::norm(sum)) -
+            std::min<double>(tuned.outlier_cost, change * change / (2 * own.offset_variance));
         if (likelihood > likeliest) {
             likeliest = likelihood;
             best = sum;
@@ -117,7 +122,7 @@ double phase_tracker::clock_step(const frame_state& state, extent user, double d
     const double variance =
         std::max(1.0, unexplained / double(state.symbols - 2)) / spread + 2 * drift / squared_lever;
     const double clock = state.users[user].clock;
-    if (!(std::pow(clock + step, 2) > clock_threshold * variance))
+    if (!(std::pow(clock + step, 2) > d_format.tuned->clock_threshold * variance))
         return -clock;
     return (clock + step) / (1 + variance / (clock_prior * clock_prior)) - clock;
 }
@@ -147,7 +152,7 @@ double phase_tracker::update(frame_state& state, extent user, double slip, doubl
     seen.rate = own.trained_offset;
     seen.rate_variance =
         std::max(own.offset_variance, std::pow(own.offset - own.trained_offset, 2) - 9 * drift);
-    own.offset = smooth_phases(seen);
+    own.offset = smooth_phases(seen, d_format.tuned->walk_price);
     std::copy(seen.phases.begin(), seen.phases.end(), own.phase.begin());
     own.clock += slip;
     state.update_phasors(user);
@@ -179,14 +184,14 @@ double phase_tracker::measure_drift(const frame_state& state, extent user)
         for (extent t = 1; t < count; ++t)
             jitter += precision * std::norm(error[t] - error[t - 1]) / double(2 * (count - 1));
     }
-    return steady > 8 * jitter ? steady / (total * spread) : 0;
+    return steady > d_format.tuned->steady_drift * jitter ? steady / (total * spread) : 0;
 }
 
 bool phase_tracker::weigh_by_pilots(frame_state& state, extent user)
 {
     constexpr extent reach = 3;
-    // Less than this is chance: the pilots have only a few draws of the channel's error.
-    constexpr float tolerated = 2.5F;
+    // The pilots have only a few draws of the channel's error.
+    const float tolerated = d_format.tuned->pilot_tolerance;
     const extent width = d_sums.width();
     d_sums.clear();
     for (const extent k : d_format.pilot) {
@@ -225,7 +230,7 @@ bool phase_tracker::follow_pilots(frame_state& state, extent user)
     // The clock's step is linearised, so a large one is followed by another.
     for (int pass = 0; pass < 4; ++pass) {
         compare(state, user, d_format.pilot, true);
-        if (update(state, user, clock_step(state, user, 0), 0) < 0.02)
+        if (update(state, user, clock_step(state, user, 0), 0) < settled_turns)
             break;
     }
     state.users[user].drift = measure_drift(state, user);

@@ -4,6 +4,7 @@
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
 #include "ofdm/estimate/delay_smoother.h"
+#include "ofdm/tuning.h"
 
 namespace gr::taser::ofdm
 {
@@ -11,15 +12,19 @@ namespace
 {
 
 constexpr int most_alternations = 12;
-//! The variance of an offset that no repetition shows.
-constexpr double unknown_offset = 0.02;
+//! An offset that changes by less has settled.
+constexpr double settled_offset = 0.02;
+//! Each user's starts in a pair's search, and the share of the residual that one must undercut.
+constexpr double pair_starts[] = {-0.45, 0, 0.45};
+constexpr float clearly_less = 0.9F;
 
 //! The offset, modulo one carrier spacing, that turns one symbol into its repetition.
 struct repetition {
-    repetition(sample product, float energy, double count)
+    repetition(sample product, float energy, double count, const tuning& tuned)
+        : variance(tuned.unknown_offset)
     {
         const double coherence = std::min(1.0, std::pow(std::abs(product) / (energy + 1e-30), 2));
-        if (coherence * count < 6)
+        if (coherence * count < tuned.least_coherence)
             return;
         offset = std::arg(product) / (2 * M_PI);
         // Twice the bound, and a floor, since real oscillators also jitter.
@@ -27,7 +32,7 @@ struct repetition {
     }
 
     double offset = 0;
-    double variance = unknown_offset;
+    double variance;
 };
 
 } // namespace
@@ -109,7 +114,7 @@ double slot_fit::transform(extent user, const_rows samples, double offset)
     const extent values = count * width();
     const repetition left(dot(second, first, values),
                           (energy_of(first, values) + energy_of(second, values)) / 2,
-                          double(count * d_live));
+                          double(count * d_live), *d_format.tuned);
     d_fits[user].offset = offset + left.offset;
     d_fits[user].offset_variance = left.variance;
     return left.offset;
@@ -168,17 +173,19 @@ void slot_fit::fit_alone(extent user, const_rows samples, double coarse)
 {
     const extent size = d_format.fft_size;
     const repetition turn(dot(samples[size], samples[0], size * width()) * phasor(-coarse),
-                          energy_of(samples[0], 2 * size * width()) / 2, double(size * d_live));
+                          energy_of(samples[0], 2 * size * width()) / 2, double(size * d_live),
+                          *d_format.tuned);
     const auto attempt = [&](double offset) {
         collect(user, transform(user, samples, offset));
         return d_fits[user];
     };
     const user_fit nearest = attempt(coarse + turn.offset);
-    if (std::abs(turn.offset) < 0.2)
+    if (std::abs(turn.offset) < d_format.tuned->ambiguous_offset)
         return;
     const user_fit other = attempt(coarse + turn.offset - std::copysign(1.0, turn.offset));
     const float noise = nearest.unrepeated / float(length_of(trained(user)) * d_live);
-    if (other.explained < nearest.explained + 3 * std::sqrt(8 * float(d_live)) * noise)
+    if (other.explained <
+        nearest.explained + d_format.tuned->alias_sigmas * std::sqrt(8 * float(d_live)) * noise)
         attempt(coarse + turn.offset);
 }
 
@@ -195,8 +202,9 @@ float slot_fit::separate_pair(extent user, const_rows samples, offsets start)
             const user_fit& fit = d_fits[user + i];
             const float before = fit.unexplained + fit.unrepeated;
             collect(user + i, left);
-            settled = settled && std::abs(left) < 0.02 &&
-                      std::abs(fit.unexplained + fit.unrepeated - before) <= 0.05F * before;
+            settled = settled && std::abs(left) < settled_offset &&
+                      std::abs(fit.unexplained + fit.unrepeated - before) <=
+                          d_format.tuned->pair_settled * before;
             now[i] = std::clamp(fit.offset, start[i] - 0.5, start[i] + 0.5);
             subtract(user + i, samples, left);
         }
@@ -214,22 +222,23 @@ void slot_fit::fit_pair(extent user, const_rows samples, double coarse)
     const auto fits_well = [&] {
         const float noise = d_fits[user].unexplained + d_fits[user].unrepeated +
                             d_fits[user + 1].unexplained + d_fits[user + 1].unrepeated;
-        return noise < 0.02F * (d_fits[user].explained + d_fits[user + 1].explained);
+        return noise < d_format.tuned->pair_residual *
+                           (d_fits[user].explained + d_fits[user + 1].explained);
     };
     const double furthest = std::max(std::abs(d_fits[user].offset - coarse),
                                      std::abs(d_fits[user + 1].offset - coarse));
-    if (fits_well() || furthest < 0.15)
+    if (fits_well() || furthest < d_format.tuned->pair_offset)
         return;
     offsets best{coarse, coarse};
-    for (const double first : {-0.45, 0.0, 0.45})
-        for (const double second : {-0.45, 0.0, 0.45}) {
+    for (const double first : pair_starts)
+        for (const double second : pair_starts) {
             if (first == second)
                 continue;
             const offsets start{coarse + first, coarse + second};
             const float left = separate_pair(user, samples, start);
             if (fits_well())
                 return;
-            if (left < 0.9F * least) {
+            if (left < clearly_less * least) {
                 least = left;
                 best = start;
             }

@@ -3,6 +3,7 @@
 
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
+#include "ofdm/tuning.h"
 
 #include <utility>
 
@@ -71,7 +72,8 @@ void training_estimator::fit_offsets(const found_frame& frame, const frame_state
     double most = explained(best);
     const double noise = energy_of(d_fit.residual().row(0), d_fit.residual().size()) /
                          (d_fit.residual_freedom() * double(state.live));
-    const double margin = 3 * std::sqrt(8 * double(state.live * d_format.users)) * noise;
+    const double margin =
+        d_format.tuned->alias_sigmas * std::sqrt(8 * double(state.live * d_format.users)) * noise;
     // The further the offset is out, the more carriers are lost, so the climb has one summit.
     for (const double step : {1.0, -1.0}) {
         const double from = best;
@@ -125,7 +127,6 @@ float training_estimator::fit_noise(const found_frame& frame, const frame_state&
 // Noise on a few carriers fits some channel as well as training does.
 bool training_estimator::fills_band(extent user) const
 {
-    constexpr double least_share = 0.12;
     const extent count = length_of(d_fit.trained(user));
     double sum = 0;
     double squares = 0;
@@ -134,7 +135,7 @@ bool training_estimator::fills_band(extent user) const
         sum += power;
         squares += power * power;
     }
-    return sum * sum > least_share * double(count) * squares;
+    return sum * sum > d_format.tuned->least_band_share * double(count) * squares;
 }
 
 bool training_estimator::find_users(float noise, frame_state& state) const
@@ -149,7 +150,7 @@ bool training_estimator::find_users(float noise, frame_state& state) const
         const float own = fit.unexplained / (live * outside + 3 * std::sqrt(live * outside));
         const float floor = std::max(noise, own) * inside * live;
         const float scatter = std::sqrt((1 / inside + 1 / float(d_fit.residual_freedom())) / live);
-        if (fit.explained > floor * (1 + 4.5F * scatter) && fills_band(u))
+        if (fit.explained > floor * (1 + d_format.tuned->heard_sigmas * scatter) && fills_band(u))
             power[u] = fit.explained - floor;
     }
     const float strongest = *std::max_element(power.begin(), power.end());
@@ -159,7 +160,7 @@ bool training_estimator::find_users(float noise, frame_state& state) const
     double moment = 0;
     for (extent u = 0; u < d_format.users; ++u) {
         state.users[u] = {};
-        if (!(state.users[u].heard = power[u] > 1e-5F * strongest))
+        if (!(state.users[u].heard = power[u] > d_format.tuned->heard_range * strongest))
             continue;
         lowest = std::min(lowest, d_fit.of(u).offset);
         highest = std::max(highest, d_fit.of(u).offset);
@@ -169,7 +170,7 @@ bool training_estimator::find_users(float noise, frame_state& state) const
     if (!(total > 0))
         return false;
     // The loud users leak least around their mean, but nobody may be left far from it.
-    const double reach = std::max(0.15, (highest - lowest) / 2);
+    const double reach = std::max<double>(d_format.tuned->offset_reach, (highest - lowest) / 2);
     state.offset = std::min(std::max(moment / total, highest - reach), lowest + reach);
     return true;
 }

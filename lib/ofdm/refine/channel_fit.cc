@@ -5,16 +5,10 @@
 #include "dsp/vectors.h"
 #include "ofdm/estimate/training_estimator.h"
 #include "ofdm/refine/doppler.h"
+#include "ofdm/tuning.h"
 
 namespace gr::taser::ofdm
 {
-namespace
-{
-
-//! Users' data are nearly orthogonal over a frame, so fitting them in turn converges quickly.
-constexpr int sweeps = 2;
-
-} // namespace
 
 channel_fit::channel_fit(const layout& format)
     : d_format(format), d_smoother(format), d_decision_bias(format),
@@ -37,7 +31,7 @@ void channel_fit::gather(const frame_state& state, const residual& fit,
         weigh(fit.left()[carrier][b], weights.by_noise(), d_weighted.row(0), width);
         noise += dot(d_weighted.row(0), fit.left()[carrier][b], width).real();
     }
-    d_noise[carrier] = std::max(least_residual, noise / float(state.live * state.symbols));
+    d_noise[carrier] = std::max(f.tuned->least_residual, noise / float(state.live * state.symbols));
     for (extent i = 0; i < count; ++i)
         weigh(fit.sent()[carrier][i], weights.by_user()[i % f.users], d_weighted.row(i), width);
     correlate(d_weighted[0], fit.left()[carrier], d_gradient[carrier],
@@ -60,7 +54,7 @@ void channel_fit::solve_in_time(const frame_state& state, extent user, extent ca
     for (extent p = 0; p < orders; ++p) {
         const extent own = p * f.users + user;
         for (extent q = 0; q < orders; ++q) {
-            const float prior = p == q && p > 0 ? kept_share / state.users[user].motion[p] : 0;
+            const float prior = p == q && p > 0 ? kept_share / state.users[user].doppler[p] : 0;
             besides_data[p][q] = trained * state.basis(p, when) * state.basis(q, when) + prior;
             system[p][q] =
                 besides_data[p][q] + d_normal[carrier][own][q * f.users + user] / d_noise[carrier];
@@ -132,10 +126,11 @@ void channel_fit::run(frame_state& state, const residual& fit, const block_equal
         gather(state, fit, detector, weights, k);
     }
     std::fill(d_kept_share.begin(), d_kept_share.end(), float(f.prefix) / float(2 * f.fft_size));
-    for (int sweep = 0; sweep < sweeps; ++sweep)
+    // Users' data are nearly orthogonal over a frame, so fitting them in turn converges quickly.
+    for (int sweep = 0; sweep < int(f.tuned->sweeps); ++sweep)
         for (extent u = 0; u < f.users; ++u) {
             state.check_interrupt();
-            if (state.users[u].heard)
+            if (state.users[u].heard && !state.users[u].diverged)
                 refit(state, u);
         }
     for (extent u = 0; u < f.users && state.orders > 1; ++u)

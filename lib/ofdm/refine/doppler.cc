@@ -3,31 +3,19 @@
 
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
+#include "ofdm/tuning.h"
 
 namespace gr::taser::ofdm
 {
 namespace
 {
 
-//! A slope in time that is smaller than this, against its noise, costs more to fit than to leave.
-constexpr float least_slope = 0.6F;
-
-//! The error, against the signal, that drift must reach by the frame's end.
-constexpr double least_drift = 0.05;
-
-float mean_power(const frame_state& state, extent row)
-{
-    float sum = 0;
-    for (extent k = 0; k < state.format.carriers(); ++k)
-        sum += energy_of(state.channel[k][row], state.channel.width());
-    return sum / float(state.format.carriers() * state.live);
-}
-
 // In Jakes's model, the Doppler shift that gives the slope its size gives the other orders theirs.
-void expect_doppler(user_state& user, float power, float slope)
+void expect_doppler(user_state& user, float power, float slope, const tuning& tuned)
 {
     const float angle = 2 * slope / (power + 1e-20F);
-    user.motion = {0, slope, slope * (angle / 12 + 0.02F), slope * (angle * angle / 360 + 0.004F)};
+    user.doppler = {0, slope, slope * (angle / 12 + tuned.least_curvature),
+                    slope * (angle * angle / 360 + tuned.least_curvature / 5)};
 }
 
 } // namespace
@@ -35,10 +23,13 @@ void expect_doppler(user_state& user, float power, float slope)
 bool pilots_drift(const frame_state& state)
 {
     const double length = state.format.symbol_time(state.symbols);
-    const auto drifts = [&](const user_state& user) {
-        return user.drift * length * length > least_drift;
-    };
-    return std::any_of(state.users.begin(), state.users.end(), drifts);
+    const std::vector<bool> reliable = state.reliable_users();
+    for (extent u = 0; u < state.format.users; ++u)
+        // A decoded user's decisions show its motion better than its pilots do.
+        if (reliable[u] && !state.users[u].decoded &&
+            state.users[u].drift * length * length > state.format.tuned->least_drift)
+            return true;
+    return false;
 }
 
 // Noise differs from carrier to carrier, and a channel's slope in time hardly does.
@@ -66,18 +57,19 @@ bool channel_moves(const frame_state& state, const residual& fit, const sample* 
 
     const extent row = slopes.width();
     const extent values = f.carriers() * row;
+    const std::vector<bool> reliable = state.reliable_users();
     for (extent u = 0; u < f.users; ++u) {
-        if (!state.users[u].heard)
+        if (!reliable[u])
             continue;
         // The part along the channel is the oscillator's, and the phase tracker's to follow.
         sample along;
         for (extent k = 0; k < f.carriers(); ++k)
             along += dot(slopes[u][k], state.channel[k][u], row);
-        along /= mean_power(state, u) * float(f.carriers() * state.live) + 1e-20F;
+        along /= state.mean_power(u) * float(f.carriers() * state.live) + 1e-20F;
         for (extent k = 0; k < f.carriers(); ++k)
             add_scaled(state.channel[k][u], -along, slopes[u][k], row);
         const float common = std::abs(dot(slopes[u][1], slopes[u][0], values - row));
-        if (common > least_slope * (energy_of(slopes[u][0], values) - common))
+        if (common > f.tuned->least_slope * (energy_of(slopes[u][0], values) - common))
             return true;
     }
     return false;
@@ -92,8 +84,8 @@ void let_channel_move(frame_state& state)
     for (extent k = 0; k < f.carriers(); ++k)
         std::copy_n(still[k][0], f.users * still.width(), state.channel[k][0]);
     for (extent u = 0; u < f.users; ++u) {
-        const float power = mean_power(state, u);
-        expect_doppler(state.users[u], power, power / 4);
+        const float power = state.mean_power(u);
+        expect_doppler(state.users[u], power, f.tuned->first_slope * power, *f.tuned);
     }
 }
 
@@ -101,11 +93,13 @@ void learn_doppler(frame_state& state, extent user)
 {
     user_state& own = state.users[user];
     const extent users = state.format.users;
+    const tuning& tuned = *state.format.tuned;
     // Generously, since decisions that lag behind the channel understate its motion.
-    expect_doppler(own, mean_power(state, user),
-                   4 * mean_power(state, users + user) + own.channel_error);
+    expect_doppler(own, state.mean_power(user),
+                   tuned.slope_allowance * state.mean_power(users + user) + own.channel_error,
+                   tuned);
     for (extent order = 2; order < state.orders; ++order)
-        own.motion[order] = std::max(own.motion[order], mean_power(state, order * users + user));
+        own.doppler[order] = std::max(own.doppler[order], state.mean_power(order * users + user));
 }
 
 } // namespace gr::taser::ofdm

@@ -4,6 +4,7 @@
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
 #include "ofdm/estimate/delay_smoother.h"
+#include "ofdm/tuning.h"
 
 namespace gr::taser::ofdm
 {
@@ -11,8 +12,8 @@ namespace
 {
 
 constexpr int most_terms = 6;
-//! ICI below this share of the noise is left in.
-constexpr double negligible = 0.05;
+//! No constellation minds ICI of this share of the signal.
+constexpr double harmless = 1e-4;
 
 //! The share of a user's power in this term of its turn's Taylor series over one symbol.
 double term_power(double offset, int term)
@@ -46,8 +47,7 @@ bool ici_canceller::undo(frame_state& state, extent user)
     for (extent k = 0; k < f.carriers(); ++k)
         precision += state.precision[user][k][0].real() / double(f.carriers());
     const double leaked = term_power(own.offset, 1);
-    // No constellation minds ICI of -40 dB.
-    if (leaked < 1e-4 || leaked * precision < 0.3 ||
+    if (leaked < harmless || leaked * precision < f.tuned->least_ici ||
         own.offset * own.offset < 9 * own.offset_variance)
         return false;
 
@@ -80,7 +80,7 @@ int ici_canceller::terms_needed(const frame_state& state) const
             powers[term] += power * term_power(state.users[u].offset, term);
     }
     int terms = most_terms;
-    while (terms > 0 && powers[terms] < negligible)
+    while (terms > 0 && powers[terms] < d_format.tuned->negligible_ici)
         --terms;
     return terms;
 }

@@ -9,13 +9,17 @@ namespace gr::taser::ofdm
 {
 
 //! One round of learning from the symbols' means: the phases, the channels, their motion and the
-//! noise.
+//! noise. It is the M step of expectation maximisation, whose E step is the block_equalizer.
 class refiner
 {
 public:
     refiner(const layout& format, phase_tracker& tracker, ici_canceller& leaks);
 
-    //! Updates \p state and \p seen, and returns the power that the model leaves unexplained.
+    /*!
+     * Reads the symbols' means and variances in \p state, which \p detector gave, and writes its
+     * phases and channels. \p seen becomes the frame as the next detection should see it. Returns
+     * the power that the model leaves unexplained.
+     */
     float run(frame_state& state, const block_equalizer& detector,
               const adaptive_whitener* whitener, observation& seen);
 

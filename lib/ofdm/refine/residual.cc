@@ -6,6 +6,13 @@
 
 namespace gr::taser::ofdm
 {
+namespace
+{
+
+//! A tone leaks under -28 dB into a carrier that is further away, in carrier spacings.
+constexpr double tone_reach = 8;
+
+} // namespace
 
 residual::residual(const layout& format, ici_canceller& leaks)
     : d_format(format), d_ici(leaks), d_basis(most_orders, format.symbols),
@@ -54,7 +61,7 @@ void residual::remove_dc(frame_state& state)
     float energy = 0;
     for (extent k = 0; k < f.carriers(); ++k) {
         const double distance = double(f.frequencies[k]) + state.offset + 1e-9;
-        if (std::abs(distance) > 8)
+        if (std::abs(distance) > tone_reach)
             continue;
         const double size = double(f.fft_size);
         const double leaked = std::sin(M_PI * distance) / (size * std::sin(M_PI * distance / size));

@@ -2,6 +2,7 @@
 #include "ofdm/refine/symbol_weights.h"
 
 #include "dsp/vectors.h"
+#include "ofdm/tuning.h"
 
 namespace gr::taser::ofdm
 {
@@ -19,14 +20,14 @@ void symbol_weights::measure_noise(const frame_state& state, const table& left)
         add_squares(left.row(row), d_sums.row(0), left.width());
     const auto count = float(state.format.carriers() * state.live);
     for (extent t = 0; t < state.symbols; ++t)
-        d_noise[t] =
-            std::max(d_sums.row(0)[t].real() + d_sums.row(0)[t].imag(), least_residual * count);
+        d_noise[t] = std::max(d_sums.row(0)[t].real() + d_sums.row(0)[t].imag(),
+                              state.format.tuned->least_residual * count);
     std::vector<float> sorted(d_noise.begin(), d_noise.begin() + state.symbols);
     std::sort(sorted.begin(), sorted.end());
     d_by_noise.clear();
     for (extent t = 0; t < state.symbols; ++t) {
         d_noise[t] /= sorted[sorted.size() / 2];
-        if (std::abs(d_noise[t] - 1) < 3 / std::sqrt(count))
+        if (std::abs(d_noise[t] - 1) < state.format.tuned->symbol_noise_sigmas / std::sqrt(count))
             d_noise[t] = 1;
         d_by_noise.row(0)[t] = pair(1 / d_noise[t]);
     }
@@ -58,7 +59,8 @@ void symbol_weights::measure_variance(const frame_state& state)
         const float spacing = state.constellations[u].half_spacing();
         const float least =
             *std::min_element(d_total_variance.begin(), d_total_variance.begin() + state.symbols);
-        const float tolerated = 3 * least + 0.2F * spacing * spacing;
+        const float tolerated =
+            f.tuned->trusted_variance * least + f.tuned->trusted_spacing * spacing * spacing;
         for (extent t = 0; t < state.symbols; ++t) {
             const float excess = std::pow(d_total_variance[t] / tolerated, 4.0F);
             d_trust.row(u)[t] = pair(1 / (1 + std::min(excess, 1e6F)));

@@ -31,7 +31,4 @@ private:
     table d_sums, d_by_noise, d_trust, d_by_user;
 };
 
-//! Against the training's noise. A residual below this has been fitted away.
-constexpr float least_residual = 0.25F;
-
 } // namespace gr::taser::ofdm

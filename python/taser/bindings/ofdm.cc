@@ -157,6 +157,7 @@ void bind_settings(py::module_& module)
         .def_readwrite("frequencies", &layout::frequencies)
         .def_readwrite("data", &layout::data)
         .def_readwrite("pilot", &layout::pilot)
+        .def_property("constants", &layout::constants, &layout::set_constants)
         .def("add_user",
              [](layout& self, const std::string& modulation, const payload_format& payload,
                 const complex_array& training, const complex_array& pilots) {
@@ -175,7 +176,7 @@ void bind_settings(py::module_& module)
     py::class_<receiver_options>(module, "Options")
         .def(py::init<settings, detector_kind, int, bool>());
     py::class_<stream_options>(module, "StreamOptions")
-        .def(py::init<std::optional<double>, bool, bool>());
+        .def(py::init<std::optional<double>, bool, bool, std::optional<bool>>());
     py::class_<format_mismatch>(module, "Misfit")
         .def_readonly("setting", &format_mismatch::setting)
         .def_readonly("value", &format_mismatch::value)
@@ -194,6 +195,7 @@ void bind_blocks(py::module_& module)
         .def("lost_frames", [](const frame_block& self) { return self.counts().lost.load(); })
         .def("truncated_frames",
              [](const frame_block& self) { return self.counts().truncated.load(); })
+        .def("hurried_frames", &frame_block::hurried_frames)
         .def("error", &frame_block::error)
         .def("_gave_up", &frame_block::gave_up)
         .def("_misfits", &frame_block::mismatches, py::call_guard<py::gil_scoped_release>())

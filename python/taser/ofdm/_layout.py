@@ -59,8 +59,12 @@ def options(
     return _ofdm.Options(kernel, detector, most, bool(soft))
 
 
-def stream_options(rate: float | None, keep_partial: bool, quiet: bool) -> _ofdm.StreamOptions:
+def stream_options(
+    rate: float | None, keep_partial: bool, quiet: bool, live: bool | None
+) -> _ofdm.StreamOptions:
     if rate is not None and not (isinstance(rate, numbers.Real) and 0 < float(rate) < math.inf):
         raise ValueError(f"sample_rate is {rate!r}: give samples per second")
+    if live not in (None, True, False):
+        raise ValueError(f"live is {live!r}: give True, False, or None to find out")
     own = None if rate is None or rate is ASSUMED_RATE else float(rate)
-    return _ofdm.StreamOptions(own, bool(keep_partial), bool(quiet))
+    return _ofdm.StreamOptions(own, bool(keep_partial), bool(quiet), live)

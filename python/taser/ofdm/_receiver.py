@@ -32,10 +32,12 @@ class receiver(gr.hier_block2):
         jed: Detects a single user with JED on each carrier.
         keep_partial: Also outputs a frame that the end of the stream cut short, padded with zeros.
         detector: "search" is the solver, and "linear" is MMSE in the same receiver.
-        rounds: The most rounds of learning from decisions that a frame in doubt gets; None is 8.
+        rounds: The most rounds of learning from decisions that one frame gets; None is 8.
         equalized: Adds the symbols' unbiased estimates (vlen users), for a constellation plot.
         frequency_order: Puts the gains in the order of frequency, not of FFT bins.
         quiet: Leaves it to the caller to report `misfits`, which otherwise give a warning.
+        live: Whether to cut rounds when the input backs up. None does so for a radio, which it
+            knows by its "rx_time" tag and its pace. With False, results are repeatable.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class receiver(gr.hier_block2):
         equalized: bool = False,
         frequency_order: bool = False,
         quiet: bool = False,
+        live: bool | None = None,
     ) -> None:
         tuning: dict[str, Any] = {"solver": solver, "iterations": iterations, "alpha": alpha}
         tuning["threads"] = threads
@@ -76,6 +79,7 @@ class receiver(gr.hier_block2):
                 keep_partial=keep_partial,
                 rounds=rounds,
                 quiet=quiet,
+                live=live,
                 _jed=bool(jed),
             )
             self._detector = _detector_block(frame, antennas, device, fallback, jed, tuning)
@@ -83,7 +87,7 @@ class receiver(gr.hier_block2):
                 frame, antennas, frequency_order=frequency_order, _jed=bool(jed)
             )
         else:
-            stream = _layout.stream_options(sample_rate, keep_partial, quiet)
+            stream = _layout.stream_options(sample_rate, keep_partial, quiet, live)
             layout = _layout.layout(frame, antennas)
             self._front = self._back = _ofdm.Receiver(
                 layout, options, stream, bool(equalized), bool(frequency_order)
@@ -162,6 +166,10 @@ class receiver(gr.hier_block2):
     def truncated_frames(self) -> int:
         """Frames that the start or the end of the stream cut short."""
         return self._front.truncated_frames()
+
+    def hurried_frames(self) -> int:
+        """Frames whose rounds or search were cut because live input backed up."""
+        return self._front.hurried_frames()
 
     def gave_up(self) -> int:
         """Vectors on which the search ran out of width, so that its answer may not be ML."""

@@ -38,12 +38,13 @@ class front_end(_ofdm.FrontEnd):
         keep_partial: bool = False,
         rounds: int | None = None,
         quiet: bool = False,
+        live: bool | None = None,
         _jed: bool = False,
     ) -> None:
         super().__init__(
             _layout.layout(frame, antennas),
             _layout.options(frame, _ofdm.Detector.elsewhere, rounds),
-            _layout.stream_options(sample_rate, keep_partial, quiet),
+            _layout.stream_options(sample_rate, keep_partial, quiet, live),
             _jed,
         )
 

@@ -107,6 +107,7 @@ class _Reception(Reception):
             equalized=args.equalize,
             keep_partial=keep_partial,
             quiet=True,
+            live=args.recording is None,
             **{name: getattr(args, name) for name in _RECEIVER_FLAGS},
         )
         self.frame_shape: tuple[int, ...] = (frame.symbols, frame.data_carriers, frame.users)

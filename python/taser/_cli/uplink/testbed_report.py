@@ -15,7 +15,9 @@ from ..common.program import print_json, warn
 
 _Row = dict[str, Any]
 _USER_FIELDS = ("frames", "packets", "snr_db", "evm_db", "carrier_offset")
-_COUNTS = ("frames", "lost_frames", "truncated_frames", "gaps", "gave_up")
+_COUNTS = ("frames", "lost_frames", "truncated_frames", "gaps", "gave_up", "hurried_frames")
+#: The counts that are printed only if they are not 0.
+_RARE_COUNTS = {"gave_up": "vectors given up on", "hurried_frames": "frames with rounds cut"}
 _CRC_ADVICE = "If the signal is strong, check --code, --symbols and --no-crc against the sender's."
 
 
@@ -53,8 +55,9 @@ def report(
         f"{antennas}x{frame.users} {describe_frame(frame)}; frames: {counts['frames']}; "
         f"lost: {counts['lost_frames']}; gaps in the samples: {counts['gaps']}; "
         f"detector: {_kernel.solver(solver).label if solver else detector}"
-        + f"; vectors given up on: {counts['gave_up']}"
-        * bool(counts["gave_up"])
+        + "".join(
+            f"; {text}: {counts[name]}" for name, text in _RARE_COUNTS.items() if counts[name]
+        )
     )
     for index, user in enumerate(users):
         print(f"user {index}: {_quality(user)}")

@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/refine/prospects.h"
+
+#include "dsp/vectors.h"
+#include "ofdm/tuning.h"
+
+namespace gr::taser::ofdm
+{
+namespace
+{
+
+// The cutoff rate, near which a convolutional code gives out (Massey, "Coding and modulation in
+// digital communications", 1974). For an axis of L levels a, with the mean over the carriers,
+//
+//     R0 = -log2(mean of exp(-SINR (a_i - a_j)^2 / 4) over all L^2 pairs).
+float cutoff_rate(const axes& points, const std::vector<float>& sinrs, float margin)
+{
+    const int levels = 1 << points.bits;
+    float sum = 0;
+    for (int apart = 0; apart < levels; ++apart) {
+        const float half = points.half_spacing() * float(apart);
+        const auto pairs = float(apart == 0 ? levels : 2 * (levels - apart));
+        for (const float sinr : sinrs)
+            sum += pairs * std::exp(-std::min(margin * sinr * half * half, 30.0F));
+    }
+    return -std::log2(sum / float(levels * levels * length_of(sinrs))) * (points.real_only ? 1 : 2);
+}
+
+// The matched-filter bound in the training's noise, which no round can better.
+prospect prospect_of(const frame_state& state, extent user)
+{
+    const layout& f = state.format;
+    std::vector<float> sinrs;
+    for (const extent k : f.data)
+        sinrs.push_back(energy_of(state.channel[k][user], state.channel.width()) +
+                        state.users[user].channel_error * float(state.live));
+    const float rate =
+        (float(8 * f.payloads[user].block_bytes()) - f.tuned->lucky_bits) / float(f.vectors());
+    const auto carries = [&](float margin) {
+        return cutoff_rate(state.constellations[user], sinrs, margin) >= rate;
+    };
+    return carries(1 / f.tuned->good_margin)   ? prospect::good
+           : carries(f.tuned->hopeless_margin) ? prospect::slim
+                                               : prospect::none;
+}
+
+} // namespace
+
+prospect judge_prospects(frame_state& state)
+{
+    const bool proven = std::any_of(state.users.begin(), state.users.end(),
+                                    [](const user_state& user) { return user.decoded; });
+    prospect best = prospect::none;
+    for (extent u = 0; u < state.format.users; ++u) {
+        user_state& user = state.users[u];
+        if (!user.heard || user.decoded)
+            continue;
+        user.chance = std::max(user.diverged ? prospect::none : prospect_of(state, u),
+                               proven ? prospect::none : prospect::slim);
+        best = std::max(best, user.chance);
+    }
+    return best;
+}
+
+} // namespace gr::taser::ofdm
