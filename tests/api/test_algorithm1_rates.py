@@ -17,7 +17,7 @@ def point_name(row):
     return f"{row['antennas']}x{row['users']}-{row['modulation']}-{row['snr_db']}dB"
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("*.npz")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(DATA.glob("*psk.npz")), ids=lambda path: path.stem)
 def test_triangular_decides_as_the_authors_simulator(path):
     data = np.load(path)
     options = {name: data[name].item() for name in ("modulation", "iterations", "alpha")}

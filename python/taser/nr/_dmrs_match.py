@@ -161,7 +161,8 @@ class Search:
         with _thread_pools().limit(limits=1, user_api="blas"):
             sums, variance = self._correlate(rows, expected)
             fits = _fits(sums, variance)
-            np.maximum(fits, _fits(*self._remember(first, (period, symbols), sums, variance)), fits)
+            remembered = self._remember(first, (period, symbols), sums, variance)
+            np.maximum(fits, _fits(*remembered), out=fits)
 
         scores, found = fits.max(axis=-1), []
         for flat in np.argpartition(scores, -most, None)[-most:]:
