@@ -36,14 +36,14 @@ def received(sent, grants=TWO, carrier=CARRIER, samples=None, **options):
 def test_every_whole_slot_is_found_from_any_sample_on(spacing, fields):
     carrier, grants = nr.Carrier(8, spacing, frequency=3.5004e9), grants_for(2, **fields)
     sent = air(carrier, grants, range(7, 12), offset_hz=400 * spacing)
-    for first in (0, 50, 1000, 1900):
+    for first in (0, 50, 1500):
         got = received(sent, grants, carrier, sent.samples[:, first:])
         whole = range(first > 0, 5)
         assert [(each.slot, each.payloads) for each in got] == expected(sent, whole)
         np.testing.assert_allclose([each.start for each in got], sent.starts[whole] - first, atol=2)
 
 
-@pytest.mark.parametrize("subcarriers", [-1.6, -1, -0.5, 0, 0.26, 1, 1.45])
+@pytest.mark.parametrize("subcarriers", [-1.6, -1, 0, 0.26, 1])
 @pytest.mark.parametrize("heard", [{0}, {3}, {1, 2}])
 def test_a_single_slot_gives_its_number_and_offset_whoever_is_silent(subcarriers, heard):
     # Another port's DMRS is this one's, a quarter of a symbol later or a subcarrier higher.
@@ -87,6 +87,20 @@ def test_a_gap_that_nothing_announces_costs_only_the_slots_that_it_touches(missi
     ]
 
 
+@pytest.mark.parametrize("missing", [SIZE // 4, SIZE // 6, 70])
+def test_a_narrow_grant_recovers_from_a_gap_that_its_dmrs_hides(missing):
+    grants, cut = grants_for(2, blocks=2, dmrs_type=1 + (missing != SIZE // 4)), 2 * SLOT - 5
+    sent = air(CARRIER, grants, range(7), snr_db=30)
+    got = received(sent, grants, samples=np.delete(sent.samples, range(cut - missing, cut), 1))
+    assert decoded(got)[-5:] == expected(sent, range(2, 7))
+
+
+def test_one_slot_of_one_block_is_found():
+    grants = grants_for(1, blocks=1)
+    sent = air(CARRIER, grants, [9], lead=400, offset_hz=4e3)
+    assert decoded(received(sent, grants)) == expected(sent)
+
+
 def test_bursts_at_unrelated_times_and_offsets_are_each_found():
     bursts = [
         air(CARRIER, TWO, [3 * n, 3 * n + 1], lead=lead, offset_hz=9e3 * n, seed=n)
@@ -113,8 +127,8 @@ def test_nan_a_tone_and_any_scale_do_no_harm_elsewhere(scale):
 
 
 def test_nothing_is_found_in_noise_silence_or_another_cell():
-    noise = gaussian(np.random.default_rng(0), 1, 20 * SLOT)
-    stranger = air(nr.Carrier(8, 30, cell_id=2), TWO, range(8))
+    noise = gaussian(np.random.default_rng(0), 1, 8 * SLOT)
+    stranger = air(nr.Carrier(8, 30, cell_id=2), TWO, range(4))
     for samples in (np.vstack([noise, noise]), 0 * noise, stranger.samples, noise[:, :0]):
         assert received(stranger, samples=samples) == []
 

@@ -121,6 +121,12 @@ def match_grid(waveform: Waveform, grants: Grants, number: int, grid: NDArray[An
     return Match(float(fits.max()), number, _DELAYS[fits.argmax()] * waveform.size / period, 0.0)
 
 
+def perfect_score(carrier: Carrier, grants: Grants, number: int) -> float:
+    """Without noise or multipath. It grows with the root of the number of pilots."""
+    weights = np.abs(list(_expected(carrier, grants, number, period_of(grants)).values()))
+    return float(weights.sum() / np.sqrt(np.square(weights).sum() / 2 + _TINY))
+
+
 class Search:
     """Scores every start within a slot's length, every slot number and every offset.
 

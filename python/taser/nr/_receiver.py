@@ -178,7 +178,8 @@ class receiver(PythonBlock, gr.basic_block):
         stream, first, done = self._stream, self.nitems_read(0), 0
         samples = np.stack([items[:count] for items in input_items])
         for tag in self.get_tags_in_window(0, 0, count, pmt.intern("rx_time")):
-            if missing := self._missing(tag):
+            # A single sample may be the rounding of a time, and the tracking copes with it.
+            if abs(missing := self._missing(tag)) > 1:
                 cut = tag.offset - first
                 self._publish(stream.submit(stream.finder.push(samples[:, done:cut])))
                 self._publish(stream.submit(stream.finder.gap(missing)))

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._dmrs_match import Grants, Match, Search, match_grid
+from ._dmrs_match import Grants, Match, Search, match_grid, perfect_score
 from ._receive import receive
 from ._tracking import Paths, Prefixes, Tracker, measure_paths, measure_prefixes
 from ._waveform import Place, Waveform
@@ -35,10 +35,13 @@ _HEARD = 4.0  # Where a slot is expected.
 _WORTH_DECODING = 4.7  # Anywhere else.
 _RENUMBERED = 6.0  # For the slots to stop counting, or to start.
 _SURE = 9.0  # Without a CRC.
+#: A score under this share of the recent level is suspect. The level follows with this gain.
+_FADED, _LEVEL_GAIN = 0.8, 0.25
 
 _MATCHES_A_SEARCH = 8
 _DECODES_A_SEARCH = 8
-#: A match this far below the best is not examined.
+#: A match this far below the best is not examined. One this near to perfect is, however small the
+#: grants.
 _RIVAL_SHARE = 0.6
 #: Offsets are tried to this many deviations, and with a single DMRS this many subcarriers apart.
 _OFFSET_DEVIATIONS, _OFFSET_STEP = 3.0, 0.03
@@ -51,7 +54,7 @@ _PATIENCE = 8
 _QUIET_SLOTS = 10
 _HELD_SLOTS = (_QUIET_SLOTS + 2, 40)
 #: The cover codes and CDM groups let a wrong lock match, so a CRC must vouch for it this often.
-_AUDIT_SLOTS = {True: 200, False: 20}
+_AUDIT_SLOTS = {True: 100, False: 20}
 _HELD_BYTES = 128 << 20
 _LARGEST_SAMPLE = 1e15
 
@@ -64,6 +67,8 @@ class Slot(NamedTuple):
     place: Place
     grants: Grants
     grid: NDArray[np.complex64]
+    #: Whether its DMRS stood out. A slot that is a little too weak for that may still decode.
+    is_heard: bool = False
 
 
 class _Samples:
@@ -112,7 +117,7 @@ class SlotFinder:
         self._anchor = self._tracker.place
         #: The latest slot that was delivered or lost.
         self.last = Place(-1, 0, -math.inf)
-        self._searcher, self._audit_in = Search(waveform), 0
+        self._searcher, self._audit_in, self._level = Search(waveform), 0, 0.0
         self._begin(0)
 
     def _begin(self, sample: int) -> None:
@@ -166,7 +171,7 @@ class SlotFinder:
                 return
             self.state, self._unproven = State.LOCKED, None
             yield from self._release(len(self._waiting))
-            yield from self._deliver(slot)
+            yield from self._deliver(slot._replace(is_heard=True))
         else:
             self.state = State.QUIET if self.state is State.LOCKED else self.state
             self._waiting.append(self._tracker.place)
@@ -234,11 +239,20 @@ class SlotFinder:
                 self._tracker.place = slot.place
         if match.score < _HEARD:
             return None
-        if self._tracker.can_skip(match):
+        if self.state is State.LOCKED and self._tracker.can_skip(match):
             return slot
         if (measures := self._measure(slot, match)) is None:
             return None
-        return self._cut(self._tracker.place) if self._tracker.correct(match, *measures) else slot
+        tracker = self._tracker.copy()
+        if is_moved := tracker.correct(match, *measures):
+            slot = self._cut(tracker.place)
+        # Noise, or a DMRS seen from the wrong place, must not lead the lock away.
+        is_odd = is_moved or self.state is State.QUIET or match.score < _FADED * self._level
+        if is_odd and not (measures[0].is_clear or self._decodes(slot)):
+            return None
+        self._tracker = tracker
+        self._level += _LEVEL_GAIN * (match.score - self._level) if self._level else match.score
+        return slot
 
     def _decodes(self, slot: Slot) -> bool:
         got = receive(self._waveform.carrier, slot.grants, slot.grid, slot.place.number)
@@ -278,7 +292,9 @@ class SlotFinder:
         for match in matches:
             number = match.number
             place = Place(ordinals[number], number, match.start, match.offset, around.clock)
-            is_rival = match.score >= max(_WORTH_DECODING, _RIVAL_SHARE * matches[0].score)
+            perfect = perfect_score(waveform.carrier, schedule[number], number)
+            worth = min(_WORTH_DECODING, max(_FAINT, _RIVAL_SHARE * perfect))
+            is_rival = match.score >= max(worth, _RIVAL_SHARE * matches[0].score)
             if is_rival and not any(self._is_same(place, known) for known in examined):
                 examined.append(place)
                 trials += self._trials(place, match.score)
@@ -328,7 +344,7 @@ class SlotFinder:
         )
         self._tracker, self._anchor, self.state = tracker, new, State.LOCKED
         self._waiting.clear()
-        self._unproven, self._audit_in = None, _AUDIT_SLOTS[is_proven]
+        self._unproven, self._audit_in, self._level = None, _AUDIT_SLOTS[is_proven], 0.0
         lowest = max(self._samples.first - 2 * waveform.prefix, self.last.start + waveform.size)
         held = math.floor((new.start - lowest) / waveform.mean_length)
         self._advance(-min(held, new.ordinal - self.last.ordinal - 1))

@@ -36,6 +36,8 @@ class Received(NamedTuple):
     ordinal: int
     grants: Grants
     got: Reception
+    is_heard: bool
+    is_hurried: bool
 
 
 @dataclasses.dataclass
@@ -74,7 +76,7 @@ class Stream:
         self._pool = futures.ThreadPoolExecutor(threads, "nr")
         fitting = _LIVE_BYTES // (8 * SLOT_SYMBOLS * antennas * waveform.subcarriers)
         self._depth = max(_SLOTS_A_THREAD * threads, min(_LIVE_SLOTS, fitting) if live else 0)
-        self._pending: deque[futures.Future[tuple[Received, bool]]] = deque()
+        self._pending: deque[futures.Future[Received]] = deque()
         #: The latest slot of each HARQ process.
         self._latest: dict[tuple[int, int], futures.Future[Any]] = {}
         self._submitted, self._has_begun = 0, False
@@ -109,16 +111,16 @@ class Stream:
         self._pending.clear()
 
     def _oldest(self) -> Iterator[Received]:
-        received, was_hurried = self._pending.popleft().result()
-        self.hurried += was_hurried
+        received = self._pending.popleft().result()
+        self.hurried += received.is_hurried
         # A lock reaches back into the silence before the first slot.
-        self._has_begun |= any(status != "silent" for status in received.got.status)
+        self._has_begun |= received.is_heard or "decoded" in received.got.status
         if self._has_begun:
             yield received
 
     def _decode(
         self, slot: Slot, settings: Settings, earlier: list[futures.Future[Any]], serial: int
-    ) -> tuple[Received, bool]:
+    ) -> Received:
         # Jobs start in order, so those that this one waits for have their threads already.
         futures.wait(earlier)
         rounds = allowed = options(settings.detector, settings.rounds)[1]
@@ -136,7 +138,7 @@ class Stream:
             timing_offset=got.timing_offset + (place.start - start) / waveform.rate,
             frequency_offset=got.frequency_offset + place.offset * waveform.spacing,
         )
-        return Received(place.ordinal, slot.grants, got), rounds < allowed
+        return Received(place.ordinal, slot.grants, got, slot.is_heard, rounds < allowed)
 
 
 def receive_samples(

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ _LARGE_MOVES = (0.1, 0.004, 3e-6)
 #: After so many small moves in a row, only one slot in so many is measured,
 _SETTLED, _STRIDE = 4, 5
 #: unless its match differs from the last one's by this share of the score, or of a prefix.
-_CHANGED_SCORE, _CHANGED_DELAY = 0.12, 0.25
+_CHANGED_SCORE, _CHANGED_DELAY = 0.05, 0.25
 
 
 class Estimate(NamedTuple):
@@ -196,6 +197,11 @@ class Tracker:
             and abs(match.score - last.score) < _CHANGED_SCORE * last.score
             and abs(match.start - last.start) < _CHANGED_DELAY * self._waveform.prefix
         )
+
+    def copy(self) -> Tracker:
+        twin = copy.copy(self)
+        twin._covariance = self._covariance.copy()
+        return twin
 
     def correct(self, match: Match, prefixes: Prefixes, paths: Paths) -> bool:
         """Whether that moves the slot so far that its grid should be taken again."""
