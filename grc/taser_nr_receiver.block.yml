@@ -38,11 +38,12 @@ parameters:
   default: '1'
   hide: part
 - id: live
-  label: Live
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
+  label: Cut rounds to keep up
+  dtype: raw
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [For a radio, Always, Never]
+  hide: part
 - id: monitor
   label: Monitor outputs
   dtype: bool
@@ -125,6 +126,7 @@ documentation: |-
   Detector: Linear is MMSE in the same receiver. It can be changed while running.
   Rounds: the most that one slot gets. Fewer bound its time.
   Threads: how many slots are decoded side by side.
-  Live: set it behind a radio. Slots then get fewer rounds while many wait, before samples are lost.
+  Cut rounds to keep up: slots get fewer rounds while many wait, before samples are lost. A radio
+  is known by an rx_time tag that is not the TASER recording source's.
 
 file_format: 1

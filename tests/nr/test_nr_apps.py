@@ -12,6 +12,7 @@ import uhd_stand_in
 from block_harness import gaussian
 from gnuradio.taser import nr
 from gnuradio.taser._cli import transmit, uplink
+from gnuradio.taser._cli.uplink import testbed
 from gnuradio.taser.nr import _mac
 from nr_air import air
 from programs import only_line
@@ -84,6 +85,18 @@ def test_from_one_usrp_to_another_with_an_overflow(bench, receive):
     replay = receive("--recording capture")
     for report in (live, replay):
         assert (counts(report), report["lost_slots"], report["gaps"]) == ([(18, 0, 0)] * 2, 2, 1)
+
+
+def test_ctrl_c_ends_a_live_run_and_keeps_its_blocks(bench, receive, monkeypatch):
+    def interrupted(flowgraph, poll):
+        flowgraph.run()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(testbed, "run_flowgraph", interrupted)
+    cell = nr.Cell.load("cell.json")
+    bench.samples = air(cell.carrier, cell.grants, range(3), antennas=4).samples.T
+    receive(f"--nr cell.json {RADIO} --antennas 4 --output blocks.npy")
+    assert np.load("blocks.npy")["status"].tolist() == [["decoded"] * 2] * 3
 
 
 @pytest.mark.parametrize("kind", ["rx.npy", "rx.dat --antennas 4 --rate 1.92M"])
@@ -187,7 +200,7 @@ def test_mistakes_open_no_radio_and_write_nothing(program, flags, complaint, ben
         (json.dumps(CELL).replace('"mcs": 4, ', ""), r'grants\[1\] lacks "mcs"'),
         (json.dumps(CELL).replace('"mcs": 4', '"mcs": 4, "mcs": 5'), "twice"),
         (json.dumps(CELL).replace("[2]", "[1]"), "collide"),
-        (json.dumps(CELL)[:-1], "not JSON"),
+        (json.dumps(CELL)[:-1], "not plain JSON"),
         ("[]", "must be an object"),
     ],
 )

@@ -17,10 +17,10 @@ CARRIER, RATE, SLOT = nr.Carrier(8, 30), 3.84e6, 1920
 TWO = grants_for(2)
 
 
-def time_tag(offset, sample):
+def time_tag(offset, sample, source="usrp"):
     whole, part = divmod(5 + sample / RATE, 1)
     time = pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(part))
-    return gr.tag_utils.python_to_tag((offset, pmt.intern("rx_time"), time, pmt.PMT_F))
+    return gr.tag_utils.python_to_tag((offset, pmt.intern("rx_time"), time, pmt.intern(source)))
 
 
 def listener(graph, block, port):
@@ -142,20 +142,25 @@ def test_an_overflow_costs_only_the_slots_that_it_touches(missing):
     assert (receiver.gaps(), receiver.lost_slots(), receiver.jumps()) == (1, 1 + missing // SLOT, 0)
 
 
-@pytest.mark.parametrize("live", [False, True])
-def test_only_a_live_receiver_gives_up_rounds_and_it_keeps_every_slot(live, monkeypatch, capfd):
-    allowed = []
+@pytest.mark.parametrize(
+    ("setting", "source"),
+    [(False, "usrp"), (None, "usrp"), (None, "recording"), (True, "recording")],
+)
+def test_only_a_live_stream_loses_rounds_and_it_keeps_every_slot(
+    setting, source, monkeypatch, capfd
+):
+    allowed, live = [], source == "usrp" if setting is None else setting
 
     def stalling(*arguments, **options):
         allowed.append(options["rounds"])
         if len(allowed) == 1 and live:
-            wait_until(lambda: len(receiver._stream._pending) == 16)
+            wait_until(lambda: receiver._stream._submitted >= 16)
         return nr.receive(*arguments, **options)
 
     monkeypatch.setattr(_stream, "receive", stalling)
     monkeypatch.setattr(_stream, "_LIVE_SLOTS", 16)
-    receiver = nr.receiver(CARRIER, TWO, 2, RATE, rounds=5, live=live)
-    run(playing(air(CARRIER, TWO, range(24)).samples, receiver))
+    receiver = nr.receiver(CARRIER, TWO, 2, RATE, rounds=5, live=setting)
+    run(playing(air(CARRIER, TWO, range(24)).samples, receiver, [time_tag(0, 0, source)]))
     assert [user.decoded for user in receiver.statistics()] == [24, 24]
     assert (min(allowed), allowed[-1]) == (0 if live else 5, 5)
     assert receiver.hurried_slots() == sum(rounds < 5 for rounds in allowed)

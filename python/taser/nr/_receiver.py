@@ -46,7 +46,8 @@ class receiver(PythonBlock, gr.basic_block):
         grants: Those of every slot until a message comes. User k is ``grants[k]``, and an RNTI
             that only messages name takes the next number.
         threads: How many slots are decoded side by side.
-        live: For a radio: slots get fewer rounds while many wait, and `hurried_slots` counts them.
+        live: Whether slots get fewer rounds while many wait. None does so for a radio, which it
+            knows by an "rx_time" tag that no recording source made. False is repeatable.
         monitor: Adds the link monitor's inputs as outputs, for the users in ``grants``.
     """
 
@@ -60,7 +61,7 @@ class receiver(PythonBlock, gr.basic_block):
         detector: str = "search",
         rounds: int | None = None,
         threads: int = 1,
-        live: bool = False,
+        live: bool | None = None,
         monitor: bool = False,
     ) -> None:
         self._waveform = waveform = Waveform(carrier, sample_rate)
@@ -69,10 +70,9 @@ class receiver(PythonBlock, gr.basic_block):
         if monitor and not users:
             raise ValueError("monitor shows the users in grants: give one for each, or turn it off")
         self._table = table = GrantTable(carrier, self._fixed)
-        self._settings = settings = Settings(detector, rounds, equalized=bool(monitor))
-        self._new_stream = lambda: Stream(
-            waveform, antennas, table.grants, settings, threads, bool(live)
-        )
+        self._settings = settings = Settings(detector, rounds, None, bool(monitor), bool(live))
+        self._looks_for_radio = live is None
+        self._new_stream = lambda: Stream(waveform, antennas, table.grants, settings, threads)
         self._stream = self._new_stream()
         floats = [(np.float32, (size,)) for size in (users, users, users * carrier.subcarriers)]
         outputs = [*floats, (np.complex64, (users,))] if monitor else []
@@ -178,6 +178,7 @@ class receiver(PythonBlock, gr.basic_block):
         stream, first, done = self._stream, self.nitems_read(0), 0
         samples = np.stack([items[:count] for items in input_items])
         for tag in self.get_tags_in_window(0, 0, count, pmt.intern("rx_time")):
+            self._settings.live |= self._looks_for_radio and str(tag.srcid) != "recording"
             # A single sample may be the rounding of a time, and the tracking copes with it.
             if abs(missing := self._missing(tag)) > 1:
                 cut = tag.offset - first

@@ -53,7 +53,8 @@ _SEARCH_OFFSET_ERROR = 0.08
 _PATIENCE = 8
 _QUIET_SLOTS = 10
 _HELD_SLOTS = (_QUIET_SLOTS + 2, 40)
-#: The cover codes and CDM groups let a wrong lock match, so a CRC must vouch for it this often.
+#: The cover codes and CDM groups let a wrong lock match, so a CRC must vouch for it this often,
+#: by whether the last one did. Clear prefixes keep a proven lock proven.
 _AUDIT_SLOTS = {True: 100, False: 20}
 _HELD_BYTES = 128 << 20
 _LARGEST_SAMPLE = 1e15
@@ -87,7 +88,9 @@ class _Samples:
         new = self._store[:, self.end - self._base :][:, :count]
         with np.errstate(over="ignore", invalid="ignore"):
             new[:] = samples
-            new[~(abs(new) < _LARGEST_SAMPLE)] = 0
+            parts = self._store.view(np.float32)[:, 2 * (self.end - self._base) :][:, : 2 * count]
+            if count and not -_LARGEST_SAMPLE < parts.min() <= parts.max() < _LARGEST_SAMPLE:
+                new[~(abs(new) < _LARGEST_SAMPLE)] = 0
         self.end += count
 
     def forget_before(self, sample: float) -> None:
@@ -117,7 +120,8 @@ class SlotFinder:
         self._anchor = self._tracker.place
         #: The latest slot that was delivered or lost.
         self.last = Place(-1, 0, -math.inf)
-        self._searcher, self._audit_in, self._level = Search(waveform), 0, 0.0
+        self._searcher, self._level = Search(waveform), 0.0
+        self._is_proven, self._audit_in = False, 0
         self._begin(0)
 
     def _begin(self, sample: int) -> None:
@@ -250,6 +254,8 @@ class SlotFinder:
         is_odd = is_moved or self.state is State.QUIET or match.score < _FADED * self._level
         if is_odd and not (measures[0].is_clear or self._decodes(slot)):
             return None
+        if self._is_proven and measures[0].is_clear:
+            self._audit_in = _AUDIT_SLOTS[True]
         self._tracker = tracker
         self._level += _LEVEL_GAIN * (match.score - self._level) if self._level else match.score
         return slot
@@ -259,9 +265,9 @@ class SlotFinder:
         return "decoded" in got.status
 
     def _audit_moves_lock(self, slot: Slot) -> bool:
-        is_proven = self._decodes(slot)
-        self._audit_in = _AUDIT_SLOTS[is_proven]
-        return not is_proven and self._search(slot.place)
+        self._is_proven = self._decodes(slot)
+        self._audit_in = _AUDIT_SLOTS[self._is_proven]
+        return not self._is_proven and self._search(slot.place)
 
     def _search_waiting(self) -> bool:
         """Whether that gave a new lock."""
@@ -344,7 +350,8 @@ class SlotFinder:
         )
         self._tracker, self._anchor, self.state = tracker, new, State.LOCKED
         self._waiting.clear()
-        self._unproven, self._audit_in, self._level = None, _AUDIT_SLOTS[is_proven], 0.0
+        self._unproven, self._level = None, 0.0
+        self._is_proven, self._audit_in = is_proven, _AUDIT_SLOTS[is_proven]
         lowest = max(self._samples.first - 2 * waveform.prefix, self.last.start + waveform.size)
         held = math.floor((new.start - lowest) / waveform.mean_length)
         self._advance(-min(held, new.ordinal - self.last.ordinal - 1))

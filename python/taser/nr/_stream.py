@@ -48,14 +48,12 @@ class Settings:
     rounds: int | None = None
     harq: HarqBuffers | None = None
     equalized: bool = False
+    #: Slots get fewer rounds while many wait, and count as `hurried`.
+    live: bool = False
 
 
 class Stream:
-    """Samples go to `finder`, its slots to `submit`, and the results come from `finished`.
-
-    Args:
-        live: Gives slots fewer rounds while many wait, and counts them in `hurried`.
-    """
+    """Samples go to `finder`, its slots to `submit`, and the results come from `finished`."""
 
     def __init__(
         self,
@@ -64,18 +62,18 @@ class Stream:
         schedule: Schedule,
         settings: Settings,
         threads: int,
-        live: bool = False,
     ) -> None:
         options(settings.detector, settings.rounds)
         if not 1 <= count("antennas", antennas) <= MOST_ANTENNAS:
             raise ValueError(f"there are {antennas} antennas: the limit is 1 to {MOST_ANTENNAS}")
         if not 1 <= count("threads", threads) <= _MOST_THREADS:
             raise ValueError(f"threads is {threads}: the limit is 1 to {_MOST_THREADS}")
-        self._waveform, self._settings, self._live = waveform, settings, live
+        self._waveform, self._settings = waveform, settings
         self.finder = SlotFinder(waveform, antennas, schedule)
         self._pool = futures.ThreadPoolExecutor(threads, "nr")
         fitting = _LIVE_BYTES // (8 * SLOT_SYMBOLS * antennas * waveform.subcarriers)
-        self._depth = max(_SLOTS_A_THREAD * threads, min(_LIVE_SLOTS, fitting) if live else 0)
+        self._depth = _SLOTS_A_THREAD * threads
+        self._live_depth = max(self._depth, min(_LIVE_SLOTS, fitting))
         self._pending: deque[futures.Future[Received]] = deque()
         #: The latest slot of each HARQ process.
         self._latest: dict[tuple[int, int], futures.Future[Any]] = {}
@@ -88,7 +86,7 @@ class Stream:
     def submit(self, slots: Iterable[Slot]) -> Iterator[Received]:
         """Yields the results that it must wait for, to make room."""
         for slot in slots:
-            while len(self._pending) >= self._depth:
+            while len(self._pending) >= (self._live_depth if self._settings.live else self._depth):
                 yield from self._oldest()
             settings = dataclasses.replace(self._settings)
             keys = [(g.rnti, g.harq_process) for g in slot.grants if settings.harq is not None]
@@ -124,12 +122,13 @@ class Stream:
         # Jobs start in order, so those that this one waits for have their threads already.
         futures.wait(earlier)
         rounds = allowed = options(settings.detector, settings.rounds)[1]
-        if self._live:
-            fill = (self._submitted - serial) / self._depth
+        if settings.live:
+            fill = (self._submitted - serial) / self._live_depth
             share = (_HURRY[1] - fill) / (_HURRY[1] - _HURRY[0])
             rounds = min(allowed, max(0, math.floor(share * allowed)))
         place, waveform = slot.place, self._waveform
         chosen = vars(settings) | {"rounds": rounds}
+        del chosen["live"]
         got = receive(waveform.carrier, slot.grants, slot.grid, place.number, **chosen)
         start = round(place.start)
         got = dataclasses.replace(

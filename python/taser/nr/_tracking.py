@@ -94,17 +94,18 @@ def measure_prefixes(
 def measure_paths(waveform: Waveform, grants: Grants, match: Match, grid: NDArray[Any]) -> Paths:
     """From each layer's h[t] = IFFT over k of Y[k] conj(r[k]), on each DMRS or pair of them."""
     size = scipy.fft.next_fast_len(max(2 * waveform.subcarriers, 128))
-    bodies, grid = waveform.bodies(match.number), without_tones(levelled(grid))
+    references = [pilots_of(waveform.carrier, grant, match.number) for grant in grants]
+    rows = np.unique(np.concatenate([symbols for symbols, _ in references]))
+    bodies, spectra = waveform.bodies(match.number), without_tones(levelled(grid[:, rows]))
     profile, clocks = np.zeros(size), []
     changes: list[tuple[float, NDArray[Any]]] = []
-    for grant in grants:
-        symbols, pilots = pilots_of(waveform.carrier, grant, match.number)
+    for grant, (symbols, pilots) in zip(grants, references, strict=True):
         used = np.flatnonzero(pilots.any(axis=(0, 1)))
         band, length = slice(used[0], used[-1] + 1), grant.dmrs_length
         gaps = np.diff(bodies[symbols[::length]]) / waveform.size
         taper = np.hanning(band.stop - band.start + 2)[1:-1].astype(np.float32)
         for layer in pilots[..., band].conj():
-            raw = grid[:, symbols, band] * layer
+            raw = spectra[:, rows.searchsorted(symbols), band] * layer
             raw = raw if length == 1 else raw[:, ::2] + raw[:, 1::2]
             taps = scipy.fft.ifft(raw * taper, size, norm="ortho")
             power = np.square(abs(taps)).sum(axis=(0, 1))

@@ -48,7 +48,10 @@ def usual_rate(carrier: Carrier) -> float:
 
 def turns(cycles: ArrayLike) -> NDArray[np.complex64]:
     """exp(2 pi j cycles), several times faster than NumPy's complex exponential."""
-    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return _phasors((2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32))
+
+
+def _phasors(angles: NDArray[np.float32]) -> NDArray[np.complex64]:
     points = np.empty(np.shape(angles), np.complex64)
     points.real, points.imag = np.cos(angles), np.sin(angles)
     return points
@@ -120,17 +123,21 @@ class Waveform:
 
         Each FFT starts inside its prefix, so that the paths have the same room on both sides.
         """
+        size, half = self.size, self.subcarriers // 2
         early = min(max(0, self.prefix - place.spread) / 2, self.prefix / 4)
         bodies = place.start - first + self.bodies(place.number) * (1 + place.clock)
         starts = np.rint(bodies - early).astype(int)
-        windows = np.stack([samples[:, start : start + self.size] for start in starts], axis=1)
-        windows *= turns(-place.offset / self.size * np.arange(self.size))
+        # The ramp that takes the offset off also moves the lowest subcarrier to the first bin.
+        ramp = turns((half - place.offset) / size * np.arange(size))
+        windows = np.empty((len(samples), len(starts), size), np.complex64)
+        for row, start in enumerate(starts.tolist()):
+            np.multiply(samples[:, start : start + size], ramp, out=windows[:, row])
         spectra = scipy.fft.fft(windows, norm="ortho", overwrite_x=True)
-        cycles = np.outer(bodies - starts, self.frequencies) - place.offset * starts[:, None]
-        phases = self._phases[place.number % len(self._phases), :, None]
-        grid = np.take(spectra, self.frequencies, axis=-1)
-        grid *= turns(cycles / self.size) * phases.conj()
-        return np.asarray(grid)
+        slopes = (2 * np.pi / size * (bodies - starts)).astype(np.float32)
+        phases = self._phases[place.number % len(self._phases)].conj()
+        phases *= turns(-place.offset / size * starts)
+        back = _phasors(np.outer(slopes, self.frequencies.astype(np.float32))) * phases[:, None]
+        return np.asarray(spectra[..., : self.subcarriers] * back)
 
 
 def modulate(

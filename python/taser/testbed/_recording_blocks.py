@@ -140,7 +140,7 @@ class recording_source(PythonBlock, gr.sync_block):
         for port, frequency in enumerate(capture.frequencies or (None,) * self.antennas):
             tuning = {} if frequency is None else {"rx_freq": pmt.from_double(frequency)}
             for key, value in (tags | tuning).items():
-                # By this source ID the OFDM receiver knows that it has all the time it needs.
+                # By this source ID the receivers know that they have all the time they need.
                 self.add_item_tag(port, offset, pmt.intern(key), value, pmt.intern("recording"))
 
 
