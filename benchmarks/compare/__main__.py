@@ -39,6 +39,7 @@ TIMES: dict[str, Section] = {
     "cases": speed.other_cases,
     "soft": soft.soft_time,
     "shared-soft": shared.soft_output,
+    "small": shared.small_systems,
     "shared-hard": shared.hard_output,
     "threads": threads.speed_up,
     "kernel": kernel,

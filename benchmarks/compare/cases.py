@@ -16,7 +16,13 @@ from numpy.typing import NDArray
 from scipy.io import loadmat
 
 CHUNK = 2000
-_MODULATION_NAMES = {"bpsk": "BPSK", "qpsk": "QPSK", "16qam": "16-QAM"}
+_MODULATION_NAMES = {
+    "bpsk": "BPSK",
+    "qpsk": "QPSK",
+    "16qam": "16-QAM",
+    "64qam": "64-QAM",
+    "256qam": "256-QAM",
+}
 _TR38901 = {"38.901 UMi": "umi", "38.901 UMa": "uma"}
 _TEST_DATA = Path(__file__).parents[2] / "tests" / "data"
 #: The OFDM symbols of an LTE subframe or an NR slot, over which a subcarrier's channel holds.
@@ -121,6 +127,16 @@ POWER_SPREAD = [
 QAM = [
     Case(antennas, users, snr_db, "16qam", vectors=4000)
     for antennas, users, snr_db in ((64, 16, 12), (32, 16, 16), (32, 32, 21))
+]
+#: The layers that 5G stacks carry.
+SMALL = [
+    Case(4, 1, 18, "256qam"),
+    Case(4, 2, 10, "16qam"),
+    Case(4, 2, 18, "64qam"),
+    Case(4, 2, 24, "256qam"),
+    Case(8, 4, 10, "16qam"),
+    Case(8, 8, 16, "16qam"),
+    Case(4, 8, 14),
 ]
 #: Where a code of rate 1/2 to 5/6 works.
 CODED = [

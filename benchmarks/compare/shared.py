@@ -22,7 +22,7 @@ from .cases import Case
 from .contender import EIGEN, Array
 from .study import Study, figure, microseconds, percent, progress, table
 
-SOLVERS = ["lowrank", "realtime"]
+SOLVERS = ["lowrank", "realtime", "mmse"]
 #: LTE at 20 MHz has so many subcarriers, and a subframe a millisecond. Calls take a subframe.
 _SUBCARRIERS = 1200
 _CARRIER_VECTORS_PER_SECOND = _SUBCARRIERS * cases.SHARING * 1000
@@ -86,6 +86,34 @@ def soft_output(study: Study) -> str:
         rows += _soft_rows(study, case)
     header = ["case", "detector", "information, bit", "µs a vector", "times Eigen's"]
     return table([*header, "cores for 20 MHz"], rows)
+
+
+def _small_row(study: Study, case: Case) -> list[str]:
+    batch = case.shared(study.count(_SUBCARRIERS))
+    channels = np.repeat(batch.H[:, None], cases.SHARING, axis=1)
+    # LLRs as a decoder might give them, which alone carry about half a bit.
+    prior = np.random.default_rng(0).normal(4.0 * batch.bits - 2, 2).astype(np.float32)
+    model = {"noise_var": batch.noise_var, "modulation": batch.modulation, "prior": prior}
+    jobs: dict[str, Callable[[], Any]] = {name: partial(_soft, batch, name) for name in SOLVERS}
+    bits = [sim.Counts.of(batch, job().reshape(batch.bits.shape)) for job in jobs.values()]
+    for name in SOLVERS[:2]:
+        jobs[f"{name} with priors"] = partial(
+            taser.detect_llr, channels, batch.y, solver=name, **model
+        )
+    paces = _paces(batch, jobs)
+    return [
+        case.name,
+        ", ".join(f"{counts.information:.3f}" for counts in bits),
+        figure(1e9 * paces[EIGEN.name]),
+        *(figure(paces[name] / paces[EIGEN.name]) for name in jobs),
+    ]
+
+
+def small_systems(study: Study) -> str:
+    """Soft output on small systems, in multiples of Eigen's time with 14 vectors a channel"""
+    header = ["case", "information, bit", "Eigen, ns", *SOLVERS]
+    header += [f"{name}: priors, new channels" for name in SOLVERS[:2]]
+    return table(header, [_small_row(study, case) for case in cases.SMALL])
 
 
 def _hard_rows(study: Study, case: Case) -> list[list[str]]:

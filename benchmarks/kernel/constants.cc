@@ -15,7 +15,16 @@ using detail::tuning;
 namespace
 {
 
-enum part { batch_relaxation, search, guided, realtime, many_rounds, soft_output };
+enum part {
+    batch_relaxation,
+    search,
+    guided,
+    realtime,
+    many_rounds,
+    priors,
+    soft_output,
+    lane_list
+};
 
 struct constant {
     const char* name;
@@ -52,6 +61,10 @@ constexpr std::array constants{
     VARY(first_step, realtime, 0.3, 1.2),
     VARY(softest_site, realtime, 0, 1),
     VARY(firmest_site, realtime, 2, 1000),
+    VARY(widest_move, realtime, 0.3, 10),
+    VARY(least_odds, realtime, -20, -2),
+    VARY(evidence_margin, many_rounds, 0, 10),
+    VARY(prior_sigmas, priors, 0, 100),
     VARY(late_step, many_rounds, 0.1, 1),
     VARY(soft_rounds, soft_output, 2, 8),
     VARY(list_width, soft_output, 8, 128),
@@ -65,6 +78,11 @@ constexpr std::array constants{
     VARY(blurred, soft_output, 0, 5),
     VARY(blurred_if_rich, soft_output, 0, 5),
     VARY(low_ratio, soft_output, 0, 1),
+    VARY(lane_rounds, lane_list, 1, 5),
+    VARY(site_slack, lane_list, 0, 2),
+    VARY(unlisted_share, lane_list, 0.01, 1),
+    VARY(lane_share, lane_list, 0.1, 0.9),
+    VARY(lane_sigmas, lane_list, 2, 100),
 };
 static_assert(constants.size() * sizeof(float) == sizeof(tuning), "a constant is not varied");
 
@@ -89,6 +107,10 @@ std::vector<benchmark::system> systems_for(part acts_in)
                 {32, 32, qam16, 18, 0, 60},  {32, 16, qam16, 12, 0, 40},
                 {32, 16, qpsk, 7, 0.7, 60},  {32, 16, qpsk, -3, 0.7, 20},
                 {32, 16, qam16, 12, 0.7, 15}};
+    case lane_list:
+        return {{8, 4, qam16, 10, 0, 300}, {8, 8, qam16, 16, 0, 300}, {4, 8, qpsk, 14, 0, 300}};
+    case priors:
+        return {{8, 8, qam16, 25, 0, 300, 0.02F}, {4, 8, qpsk, 14, 0, 300, 0.02F}};
     default:
         return {
             {32, 32, qpsk, 7, 0, 200}, {32, 16, qam16, 10, 0, 200}, {32, 16, qpsk, 7, 0.7, 200}};
@@ -99,7 +121,7 @@ std::vector<benchmark::system> systems_for(part acts_in)
 outcome run(const std::vector<trial>& trials, part acts_in, const tuning& tuned)
 {
     settings options;
-    if (acts_in == realtime || acts_in == many_rounds)
+    if (acts_in == realtime || acts_in == many_rounds || acts_in == priors)
         options.solver = solver_kind::realtime;
     if (acts_in == many_rounds)
         options.iterations = 8;
@@ -137,7 +159,7 @@ void print_row(const constant& varied, const std::vector<trial>& trials)
 int main(int count, char** arguments)
 {
     std::printf("| constant | value | lower | higher |\n|---|---|---|---|\n");
-    std::array<std::vector<trial>, soft_output + 1> trials;
+    std::array<std::vector<trial>, lane_list + 1> trials;
     for (const constant& varied : constants) {
         if (count > 1 && std::string(varied.name).find(arguments[1]) == std::string::npos)
             continue;

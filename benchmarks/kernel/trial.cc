@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "trial.h"
 
+#include "kernel/lanes/lane_worker.h"
 #include "kernel/worker.h"
 
 #include <cmath>
 #include <ctime>
 #include <random>
+#include <utility>
 
 namespace gr::taser::benchmark
 {
@@ -50,6 +52,11 @@ trial::trial(const system& link)
             }
         }
     }
+    std::bernoulli_distribution is_wrong(link.wrong_priors);
+    const int bits = bits_per_symbol(link.modulation);
+    for (std::size_t i = 0; link.wrong_priors > 0 && i < d_labels.size() * bits; ++i)
+        d_prior.push_back(((d_labels[i / bits] >> i % bits) % 2 == 1) != is_wrong(engine) ? 15
+                                                                                          : -15);
 }
 
 double trial::residual(std::size_t vector, const sample* symbols) const
@@ -75,15 +82,33 @@ outcome trial::run(settings options, bool soft, const detail::tuning& tuned) con
     detail::worker worker(d_link.antennas, d_link.users, options, detail::full_batch, nullptr,
                           tuned);
 
+    std::vector<detail::lane_request> requests;
+    for (std::size_t i = 0; i < d_link.channels * sharing; ++i)
+        requests.push_back({&d_channels[i / sharing * d_link.antennas * users],
+                            &d_received[i * d_link.antennas], i, d_noise_var});
+    const float* prior = d_prior.empty() ? nullptr : d_prior.data();
+
     const std::clock_t start = std::clock();
+    const bool uses_lanes = soft && detail::lane_method_for(d_link.antennas, users, options) !=
+                                        detail::lane_method::none;
+    if (uses_lanes) {
+        mimo_batch batch;
+        batch.llr = llr.data();
+        batch.prior = prior;
+        detail::lane_worker(d_link.antennas, users, options, tuned).detect(requests, batch);
+    }
+    const sample* prepared = nullptr;
     for (std::size_t i = 0; i < d_link.channels * sharing; ++i) {
         if (i % detail::full_batch == 0)
             worker.finish();
-        if (i % sharing == 0)
-            worker.next_channel().prepare(&d_channels[i / sharing * d_link.antennas * users]);
+        if (uses_lanes && !requests[i].is_left)
+            continue;
+        if (std::exchange(prepared, requests[i].channel) != requests[i].channel)
+            worker.next_channel().prepare(prepared);
         detail::request asked;
         asked.symbols = soft ? nullptr : &symbols[i * users];
         asked.llr = soft ? &llr[i * users * bits] : nullptr;
+        asked.prior = prior ? prior + i * users * bits : nullptr;
         asked.noise_var = d_noise_var;
         worker.add(&d_received[i * d_link.antennas], asked);
     }

@@ -17,6 +17,7 @@ struct system {
     double snr_db;
     float correlation; //!< Between neighbouring antennas, and between neighbouring users.
     int channels;
+    float wrong_priors = 0; //!< Above 0, all bits have confident priors, and this share are wrong.
 };
 
 struct outcome {
@@ -42,6 +43,7 @@ private:
     std::vector<sample> d_received;
     std::vector<sample> d_sent;
     std::vector<unsigned> d_labels;
+    std::vector<float> d_prior;
 };
 
 } // namespace gr::taser::benchmark

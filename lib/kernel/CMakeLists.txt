@@ -16,10 +16,15 @@ target_compile_options(taser-kernel-objects PRIVATE
     -fno-math-errno -fno-semantic-interposition $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_source_files_properties(settings.cc PROPERTIES
     COMPILE_DEFINITIONS TASER_VERSION="${PROJECT_VERSION}")
+# These wait on long chains of results, which GCC interleaves only if asked.
+set_source_files_properties(
+    lanes/lane_exact.cc lanes/lane_list.cc lanes/lane_worker.cc realtime/propagation.cc
+    PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 if(TASER_SANITIZE)
-    # With their checks inlined, these three take longer to compile than all the others.
+    # With their checks inlined, these take longer to compile than all the others.
     set_source_files_properties(
-        algorithm1/lane_batch.cc jed_multiuser_kernel.cc realtime/ep_detector.cc
+        algorithm1/lane_batch.cc jed_multiuser_kernel.cc realtime/propagation.cc
+        lanes/lane_exact.cc lanes/lane_list.cc lanes/lane_worker.cc
         PROPERTIES COMPILE_OPTIONS -O0)
 endif()
 

@@ -2,6 +2,7 @@
 #include <gnuradio/taser/kernel.h>
 
 #include "kernel/engine.h"
+#include "kernel/lanes/lane_worker.h"
 #include "kernel/problem/cholesky_whitener.h"
 #include "kernel/problem/equalizer.h"
 #include "kernel/support/interrupt.h"
@@ -27,7 +28,22 @@ struct alignas(64) thread_state {
     std::optional<detail::zero_forcing_check> check;
     std::optional<detail::cholesky_whitener> whitener;
     std::optional<detail::equalizer> equalizer;
-    std::vector<sample> turned; //!< The channel as real BPSK symbols see it.
+    std::optional<detail::lane_worker> lanes;
+    std::vector<detail::lane_request> requests; //!< For each vector of a chunk.
+    detail::buffer<sample> whitened;            //!< What those point to under coloured noise.
+    std::vector<sample> turned;                 //!< The channel as real BPSK symbols see it.
+};
+
+//! Vectors of one call that one thread takes at once. Those of a channel are adjacent.
+struct chunk {
+    const sample* channels;
+    const mimo_batch& batch;
+    const std::size_t* order;
+    std::size_t first;
+    std::size_t count;
+
+    std::size_t vector(std::size_t k) const { return order ? order[first + k] : first + k; }
+    std::size_t channel_of(std::size_t i) const { return batch.channel ? batch.channel[i] : i; }
 };
 
 template <class T>
@@ -59,37 +75,20 @@ public:
     {
         check(channel_count, batch);
         const std::size_t* order = order_by_channel(channel_count, batch);
+        if (batch.gave_up)
+            std::fill_n(batch.gave_up, batch.count, false);
         for (thread_state& state : d_threads) {
             state.channel = state.covariance = none;
             state.given_up = 0;
         }
         const auto work = [&](detail::worker& mine, int thread, std::size_t first,
                               std::size_t end) {
+            const chunk part{channels, batch, order, first, end - first};
             thread_state& state = d_threads[thread];
-            std::size_t erasures = 0;
-            if (!state.check && batch.symbols && d_engine.options().solver == solver_kind::lowrank)
-                state.check.emplace(d_antennas, d_users, d_engine.options());
-            state.flags.assign(d_engine.capacity(), {});
-            for (std::size_t place = first; place < end; ++place) {
-                const std::size_t i = order ? order[place] : place;
-                const std::size_t channel = batch.channel ? batch.channel[i] : i;
-                if (std::exchange(state.channel, channel) != channel)
-                    prepare(mine, state, channel_of(state, channels, channel, batch), batch);
-                erasures += add(mine, state, batch, i, state.flags[place - first]) ? 0 : 1;
-            }
-            mine.finish();
-            for (std::size_t place = first, checked = none; place < end; ++place) {
-                const std::size_t i = order ? order[place] : place;
-                detail::solver_flags& flags = state.flags[place - first];
-                if (flags.may_hide_exact_fit && fits_exactly(state, channels, batch, i, checked))
-                    flags.gave_up = false;
-                turn(offset(batch.symbols, i * d_users), 1);
-                turn(offset(batch.equalized, i * d_users), 1);
-                state.given_up += flags.gave_up ? 1 : 0;
-                if (batch.gave_up)
-                    batch.gave_up[i] = flags.gave_up;
-            }
-            return erasures;
+            const bool finished = uses_lanes(batch) && detect_in_lanes(state, part);
+            if (!finished || batch.equalized)
+                return detect_one_by_one(mine, state, part);
+            return std::size_t{0};
         };
         return d_engine.run(batch.count, std::cref(work));
     }
@@ -114,9 +113,10 @@ private:
             throw std::invalid_argument("equalising needs the noise variance: set noise_var");
         if (batch.count == 0)
             return;
-        const std::size_t highest =
-            batch.channel ? *std::max_element(batch.channel, batch.channel + batch.count)
-                          : batch.count - 1;
+        std::size_t highest = batch.count - 1;
+        if (batch.channel)
+            highest = std::accumulate(batch.channel, batch.channel + batch.count, std::uint32_t{0},
+                                      [](auto a, auto b) { return std::max(a, b); });
         if (highest >= channel_count)
             throw std::invalid_argument("a vector names channel " + std::to_string(highest) +
                                         ", but there are only " + std::to_string(channel_count) +
@@ -126,7 +126,10 @@ private:
     //! Brings the vectors of each channel together. Returns null if they already are.
     const std::size_t* order_by_channel(std::size_t channel_count, const mimo_batch& batch)
     {
-        if (!batch.channel || std::is_sorted(batch.channel, batch.channel + batch.count))
+        unsigned falls = 0; // Unlike std::is_sorted, this loop is vectorised.
+        for (std::size_t i = 1; batch.channel && i < batch.count; ++i)
+            falls |= batch.channel[i] < batch.channel[i - 1] ? 1 : 0;
+        if (falls == 0)
             return nullptr;
         d_starts.assign(channel_count + 1, 0);
         for (std::size_t i = 0; i < batch.count; ++i)
@@ -136,6 +139,108 @@ private:
         for (std::size_t i = 0; i < batch.count; ++i)
             d_order[d_starts[batch.channel[i]]++] = i;
         return d_order.data();
+    }
+
+    //! A list finds no ML point, which only a call without priors asks for.
+    bool lanes_find_symbols(const mimo_batch& batch) const
+    {
+        return batch.symbols && (d_lane_method != detail::lane_method::list || batch.prior);
+    }
+
+    bool uses_lanes(const mimo_batch& batch) const
+    {
+        return d_lane_method != detail::lane_method::none &&
+               (batch.llr || lanes_find_symbols(batch));
+    }
+
+    bool reads_noise(const mimo_batch& batch) const
+    {
+        return batch.llr || batch.prior || batch.equalized || d_needs_noise;
+    }
+
+    //! Returns whether it has answered all vectors.
+    bool detect_in_lanes(thread_state& state, const chunk part) const
+    {
+        const mimo_batch& batch = part.batch;
+        if (!state.lanes)
+            state.lanes.emplace(d_antennas, d_users, d_engine.options());
+        const float* noise_var = reads_noise(batch) ? batch.noise_var : nullptr;
+        state.requests.reserve(d_engine.capacity());
+        state.requests.resize(part.count);
+        const std::size_t antennas = d_antennas;
+        const std::size_t entries = antennas * d_users;
+        for (std::size_t k = 0; k < part.count; ++k) {
+            const std::size_t i = part.vector(k);
+            state.requests[k] = {part.channels + part.channel_of(i) * entries,
+                                 batch.y + i * antennas, i, noise_var ? noise_var[i] : 1};
+        }
+        if (batch.noise_cov)
+            whiten_requests(state, part);
+        mimo_batch own = batch;
+        own.symbols = lanes_find_symbols(batch) ? batch.symbols : nullptr;
+        return state.lanes->detect(state.requests, own) && own.symbols == batch.symbols;
+    }
+
+    void whiten_requests(thread_state& state, const chunk& part) const
+    {
+        if (state.whitened.size() == 0)
+            state.whitened =
+                detail::buffer<sample>(d_engine.capacity() * d_antennas * (d_users + 1));
+        sample* next = state.whitened.data();
+        const auto keep = [&](const sample* values, std::size_t count) {
+            return std::exchange(next, std::copy_n(values, count, next));
+        };
+        const sample* matrix = nullptr;
+        std::size_t whitened = none;
+        for (detail::lane_request& request : state.requests) {
+            const std::size_t channel = part.channel_of(request.index);
+            if (std::exchange(whitened, channel) != channel)
+                matrix = keep(channel_of(state, part.channels, channel, part.batch),
+                              d_antennas * d_users);
+            request.channel = matrix;
+            request.y = keep(received(state, part.batch, request.index), d_antennas);
+            request.noise_var *= state.whitener->noise_var();
+        }
+        state.channel = none; // The whitener has moved on.
+    }
+
+    //! Does what detect_in_lanes() has left to do, and returns the erasures.
+    std::size_t detect_one_by_one(detail::worker& mine, thread_state& state,
+                                  const chunk& part) const
+    {
+        const mimo_batch& batch = part.batch;
+        std::size_t erasures = 0;
+        if (!state.check && batch.symbols && d_engine.options().solver == solver_kind::lowrank)
+            state.check.emplace(d_antennas, d_users, d_engine.options());
+        state.flags.assign(d_engine.capacity(), {});
+        for (std::size_t k = 0; k < part.count; ++k) {
+            const bool answered = uses_lanes(batch) && !state.requests[k].is_left;
+            const bool has_symbols = !batch.symbols || (answered && lanes_find_symbols(batch));
+            if (answered && has_symbols && !batch.equalized)
+                continue;
+            const std::size_t i = part.vector(k);
+            const std::size_t channel = part.channel_of(i);
+            if (std::exchange(state.channel, channel) != channel)
+                prepare(mine, state, channel_of(state, part.channels, channel, batch), batch);
+            detail::request asked;
+            asked.symbols = has_symbols ? nullptr : batch.symbols + i * d_users;
+            asked.llr = answered ? nullptr : offset(batch.llr, i * d_llrs);
+            asked.flags = &state.flags[k];
+            erasures += add(mine, state, batch, i, asked) ? 0 : 1;
+        }
+        mine.finish();
+        for (std::size_t k = 0, checked = none; k < part.count; ++k) {
+            const std::size_t i = part.vector(k);
+            detail::solver_flags& flags = state.flags[k];
+            if (flags.may_hide_exact_fit && fits_exactly(state, part.channels, batch, i, checked))
+                flags.gave_up = false;
+            turn(offset(batch.symbols, i * d_users), 1);
+            turn(offset(batch.equalized, i * d_users), 1);
+            state.given_up += flags.gave_up ? 1 : 0;
+            if (batch.gave_up)
+                batch.gave_up[i] = flags.gave_up;
+        }
+        return erasures;
     }
 
     //! Turns the entries of 3GPP's BPSK users, in \p rows of one entry for each user.
@@ -184,15 +289,11 @@ private:
     }
 
     bool add(detail::worker& mine, thread_state& state, const mimo_batch& batch, std::size_t i,
-             detail::solver_flags& flags) const
+             detail::request asked) const
     {
-        detail::request asked;
-        asked.symbols = offset(batch.symbols, i * d_users);
-        asked.llr = offset(batch.llr, i * d_llrs);
         asked.prior = offset(batch.prior, i * d_llrs);
-        asked.flags = &flags;
         const sample* y = received(state, batch, i);
-        if (batch.llr || batch.prior || batch.equalized || d_needs_noise)
+        if (reads_noise(batch))
             asked.noise_var = (batch.noise_var ? batch.noise_var[i] : 1) *
                               (batch.noise_cov ? state.whitener->noise_var() : 1);
 
@@ -222,6 +323,8 @@ private:
     detail::engine d_engine;
     std::size_t d_llrs; //!< Of one vector.
     bool d_needs_noise = traits_of(d_engine.options().solver).needs_noise;
+    detail::lane_method d_lane_method =
+        detail::lane_method_for(d_antennas, d_users, d_engine.options());
     std::vector<thread_state> d_threads;
     std::vector<std::size_t> d_turned_users;
     std::vector<std::size_t> d_starts;

@@ -43,10 +43,15 @@ struct tuning {
 
     // Expectation propagation.
     float realtime_rounds = 3;
-    float first_step = 0.75F;  //!< How far the second round moves the moments,
-    float late_step = 0.5F;    //!< and those after the third.
-    float softest_site = 0.1F; //!< Against the loading of the evidence.
-    float firmest_site = 20;
+    float first_step = 0.75F; //!< How far the second round moves the moments at most,
+    float late_step = 0.5F;   //!< and those after the third.
+    float widest_move = 2;    //!< Of a cavity between factorisations, in its standard deviations.
+    float softest_site =
+        0.1F;                //!< Against the loading of the first round, where there are no priors.
+    float firmest_site = 20; //!< Against the loading of the cavity.
+    float prior_sigmas = 4;  //!< By which the priors' residual may exceed the noise.
+    float evidence_margin = 3; //!< In nats, by which the last round is favoured over the first,
+    float least_odds = -5.5F;  //!< and the least weight that realtime leaves to the first.
 
     // Lists of paths, and the soft output of lowrank.
     float soft_rounds = 4; //!< Of propagation.
@@ -61,6 +66,13 @@ struct tuning {
     float blurred = 1.3F;         //!< No list is made if the diagonal over the noise is below this,
     float blurred_if_rich = 2.1F; //!< or on a richly scattered channel if its mean is below this.
     float low_ratio = 0.5F;       //!< Up to which propagation is nearly exact on such a channel.
+
+    // The list of a small system, which has a vector in each lane.
+    float lane_rounds = 3;        //!< Of propagation.
+    float site_slack = 0.25F;     //!< The variance that its tree adds to each site's.
+    float unlisted_share = 0.25F; //!< Of what it dropped: the most that speaks against one bit.
+    float lane_share = 0.6F;      //!< A wider list follows if it kept less than this,
+    float lane_sigmas = 4;        //!< or if its residual exceeds the noise by so many deviations.
 };
 
 inline constexpr tuning default_tuning;

@@ -6,7 +6,7 @@ namespace gr::taser::detail
 
 float guided_search::find(const quadratic_form& form, int width, per_variable& levels)
 {
-    const tuning& tuned = d_propagation.tuned;
+    const tuning& tuned = d_propagation.method.tuned;
     alignas(per_variable) float sites[2 * max_real_dimensions];
     d_queue.clear();
     answer out;

@@ -11,7 +11,7 @@
 #define HWY_TARGET_INCLUDE "kernel/lowrank/soft_output.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernel/support/math-inl.h"
+#include "kernel/lowrank/list_mixture-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
@@ -40,35 +40,13 @@ float expected_wrong_bits(const quadratic_form& form, const float* llr)
     return sum_of(sum);
 }
 
-/*!
- * Mixes the list's probabilities, with weight \p trust, into those of \p llr. A bit that no listed
- * path contradicts is as sure as \p llr says, but its rivals weigh at most \p unlisted.
- */
+//! See mixed_llr(), where the weights are shares of \p total.
 void mix_in_list(const quadratic_form& form, const float* against, float total, float unlisted,
                  float trust, float* llr)
 {
-    // Past this, a prior keeps the list from saying anything about its own bit.
-    constexpr float overwhelming = 20;
     for_each_bit(form, [&](int place, auto used, floats prior) HWY_ATTR {
-        const floats listed = hn::IfThenElseZero(used, load(against + place));
-        const floats sign = hn::CopySign(splat(1), hn::Neg(listed));
-        const floats agreement = sign * (load(llr + place) + prior);
-        const floats odds = power_of_two(hn::Abs(agreement) * splat(-log2_of_e));
-        const floats likelier = splat(1) / (splat(1) + odds);
-        const auto agrees = hn::Gt(agreement, hn::Zero(df));
-        const floats wrong = hn::IfThenElse(agrees, odds * likelier, likelier);
-        const floats right = hn::IfThenElse(agrees, likelier, odds * likelier);
-
-        const floats listed_wrong =
-            hn::Max(hn::Abs(listed) * splat(1 / total), hn::Min(wrong, splat(unlisted / total)));
-        const auto mix = [trust](floats of_list, floats of_propagation) HWY_ATTR {
-            return hn::MulAdd(of_list, splat(trust), of_propagation * splat(1 - trust));
-        };
-        const floats mixed =
-            log_of_ratio(mix(splat(1) - listed_wrong, right), mix(listed_wrong, wrong));
-        store(hn::IfThenElse(hn::Lt(hn::Abs(prior), splat(overwhelming)),
-                             clip(hn::MulSub(sign, mixed, prior), splat(max_llr)),
-                             load(llr + place)),
+        const floats listed = hn::IfThenElseZero(used, load(against + place)) * splat(1 / total);
+        store(mixed_llr(load(llr + place), prior, listed, splat(unlisted / total), splat(trust)),
               llr + place);
     });
 }

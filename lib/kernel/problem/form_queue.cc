@@ -8,17 +8,11 @@ namespace gr::taser::detail
 {
 
 form_queue::form_queue(int variables)
-    : d_stride(round_up(variables, max_lanes)), d_most_groups(vector_lanes()),
-      d_grams(d_most_groups * (d_stride + 1) * d_stride),
+    : d_stride(round_up(variables, max_lanes)), d_most_channels(vector_lanes()),
+      d_grams(d_most_channels * (d_stride + 1) * d_stride),
       d_vectors(full_batch * (1 + max_bits_per_axis) * d_stride)
 {
     d_entries.reserve(full_batch);
-}
-
-bool form_queue::joins_last_group(const quadratic_form& form) const
-{
-    const quadratic_form& last = d_entries.back().form;
-    return form.generation == last.generation && form.noise == last.noise && !form.prior;
 }
 
 bool form_queue::accepts(const quadratic_form& form) const
@@ -28,8 +22,8 @@ bool form_queue::accepts(const quadratic_form& form) const
     const entry& last = d_entries.back();
     if (d_entries.size() == full_batch || !form.prior != !last.form.prior)
         return false;
-    return joins_last_group(form) ||
-           (last.group + 1 < d_most_groups && form.variables == last.form.variables &&
+    return form.generation == last.form.generation ||
+           (last.channel + 1 < d_most_channels && form.variables == last.form.variables &&
             form.axes == last.form.axes &&
             (!form.mixed || std::equal(form.tops, form.tops + form.variables, d_tops.data())));
 }
@@ -37,12 +31,13 @@ bool form_queue::accepts(const quadratic_form& form) const
 void form_queue::add(const quadratic_form& form, const answer& out)
 {
     const entry* last = d_entries.empty() ? nullptr : &d_entries.back();
-    const int group = !last ? 0 : last->group + (joins_last_group(form) ? 0 : 1);
+    const bool is_new = !last || form.generation != last->form.generation;
+    const int channel = !last ? 0 : last->channel + (is_new ? 1 : 0);
     if (!last)
         std::copy_n(form.tops, form.stride, d_tops.data());
     const float* gram = last ? last->form.gram : nullptr;
-    if (!last || form.generation != last->form.generation) {
-        float* copy = &d_grams[group * (d_stride + 1) * d_stride];
+    if (is_new) {
+        float* copy = &d_grams[channel * (d_stride + 1) * d_stride];
         std::copy_n(form.diagonal, form.stride,
                     std::copy_n(form.gram, form.variables * form.stride, copy));
         gram = copy;
@@ -55,7 +50,7 @@ void form_queue::add(const quadratic_form& form, const answer& out)
 
     entry& added = d_entries.emplace_back();
     added.out = out;
-    added.group = group;
+    added.channel = channel;
     added.form = form;
     added.form.gram = gram;
     added.form.diagonal = gram + form.variables * form.stride;

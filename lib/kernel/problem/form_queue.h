@@ -15,7 +15,7 @@ public:
     struct entry {
         quadratic_form form;
         answer out;
-        int group; //!< Adjacent forms without priors share one if their gram and noise are equal.
+        int channel; //!< Counts the changes of gram.
     };
 
     explicit form_queue(int variables);
@@ -25,16 +25,14 @@ public:
     void add(const quadratic_form& form, const answer& out);
     void clear() { d_entries.clear(); }
 
-    //! They have at most one group for each vector lane.
+    //! They have at most one channel for each vector lane.
     const std::vector<entry>& entries() const { return d_entries; }
 
 private:
-    bool joins_last_group(const quadratic_form& form) const;
-
     std::size_t d_stride;
-    int d_most_groups;
+    int d_most_channels;
     std::vector<entry> d_entries;
-    buffer<float> d_grams;   //!< For each group: gram, then the diagonal.
+    buffer<float> d_grams;   //!< For each channel: gram, then the diagonal.
     buffer<float> d_vectors; //!< For each entry: linear, then the prior.
     per_variable d_tops;
 };

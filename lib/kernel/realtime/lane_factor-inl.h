@@ -7,76 +7,34 @@
 #define TASER_LANE_FACTOR_INL_H
 #endif
 
-#include "kernel/support/transpose-inl.h"
+#include "kernel/lanes/lane_problem.h"
+#include "kernel/lanes/number-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
 {
 
-//! A real number in each lane, or with two axes a complex one.
+//! x' G x, for a Hermitian G that is laid out as lane_problem::gram is.
 template <int Axes>
-struct number {
-    floats parts[Axes];
-
-    // An implicit constructor would lack the target's attributes, which NEON needs.
-    HWY_INLINE number() {}
-
-    static HWY_INLINE number zero()
-    {
-        number value;
+HWY_INLINE floats quadratic_of(const float* gram, const lane_pick& pick, const float* x,
+                               int symbols)
+{
+    using entry = number<Axes>;
+    constexpr int step = Axes * lanes;
+    floats total = hn::Zero(df);
+    for (int row = 0; row < symbols; ++row) {
+        const auto at = [&](int column) HWY_ATTR {
+            return entry::at(gram + lane_problem::place_of(row, column) * step, pick);
+        };
+        const entry own = entry::at(x + row * step);
+        entry sum = own.times(at(row).parts[0] * splat(0.5F));
+        for (int column = 0; column < row; ++column)
+            sum.template add_product<1, false>(at(column), entry::at(x + column * step));
         TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
-            value.parts[part] = hn::Zero(df);
-        return value;
+            total = hn::MulAdd(own.parts[part], sum.parts[part], total);
     }
-
-    static HWY_INLINE number at(const float* from)
-    {
-        number value;
-        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
-            value.parts[part] = in_register(load(from + part * lanes));
-        return value;
-    }
-
-    HWY_INLINE void put(float* to) const
-    {
-        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
-            store(parts[part], to + part * lanes);
-    }
-
-    HWY_INLINE number times(floats factor) const
-    {
-        number value;
-        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
-            value.parts[part] = parts[part] * factor;
-        return value;
-    }
-
-    HWY_INLINE floats add_norm_to(floats sum) const
-    {
-        TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
-            sum = hn::MulAdd(parts[part], parts[part], sum);
-        return sum;
-    }
-
-    //! Adds Sign a b, or with Conjugate Sign a conj(b).
-    template <int Sign, bool Conjugate>
-    HWY_INLINE void add_product(const number& a, const number& b)
-    {
-        constexpr int turn = Conjugate ? -Sign : Sign;
-        add_part<Sign>(0, a.parts[0], b.parts[0]);
-        if constexpr (Axes == 2) {
-            add_part<Sign>(1, a.parts[1], b.parts[0]);
-            add_part<-turn>(0, a.parts[1], b.parts[1]);
-            add_part<turn>(1, a.parts[0], b.parts[1]);
-        }
-    }
-
-    template <int Sign>
-    HWY_INLINE void add_part(int part, floats a, floats b)
-    {
-        parts[part] = Sign > 0 ? hn::MulAdd(a, b, parts[part]) : hn::NegMulAdd(a, b, parts[part]);
-    }
-};
+    return total + total;
+}
 
 /*!
  * The lower triangular M with M' M = (gram + diag(loadings))^-1, in squares of 2 x 2 entries, row
@@ -95,30 +53,34 @@ public:
     {
     }
 
-    //! Also writes the inverse's diagonal. \p grams are real forms' matrices, one for each lane.
-    HWY_NOINLINE void compute(const lane_rows& grams, int stride, const float* loadings,
-                              float* variances) const
+    //! Writes the reciprocals of the inverse's diagonal to \p totals. \p gram is laid out as M is.
+    HWY_NOINLINE void compute(const float* gram, const lane_pick pick, const float* loadings,
+                              float* totals) const
     {
-        gather(grams, stride);
         for (std::ptrdiff_t column = 0; column < d_size; ++column) {
-            factor_diagonal(column, loadings + 2 * column * lanes);
+            factor_diagonal(column, gram, pick, loadings + 2 * column * lanes);
+            // This needs nothing of that square, and so fills the wait for its roots.
+            if (column > 0)
+                invert_row(column - 1, totals);
             for (std::ptrdiff_t row = column + 1; row < d_size; ++row)
-                factor_below(row, column);
+                factor_below(row, column, gram, pick);
         }
-        for (std::ptrdiff_t row = 0; row < d_size; ++row)
-            invert_row(row, variances);
+        invert_row(d_size - 1, totals);
+        for (int symbol = 0; symbol < d_symbols; ++symbol)
+            store(splat(1) / load(totals + symbol * lanes), totals + symbol * lanes);
+    }
+
+    //! M's diagonal entry. The product of all is the root of the inverse's determinant.
+    HWY_INLINE floats inverse_pivot(int symbol) const
+    {
+        return load(d_squares + lane_problem::place_of(symbol, symbol) * step);
     }
 
     //! \p means = M' M \p fields, both [symbol][axis]. \p pick takes each lane's matrix to it.
     template <class Pick>
     HWY_NOINLINE void solve(const float* fields, float* HWY_RESTRICT means, const Pick pick) const
     {
-        const auto picked = [&](const float* from) HWY_ATTR {
-            entry value;
-            TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
-                value.parts[part] = in_register(pick(load(from + part * lanes)));
-            return value;
-        };
+        const auto picked = [&](const float* from) HWY_ATTR { return entry::at(from, pick); };
         for (std::ptrdiff_t row = 0; row < d_size; ++row) {
             const float* squares = square(row, 0);
             entry sums[4] = {entry::zero(), entry::zero(), entry::zero(), entry::zero()};
@@ -151,32 +113,13 @@ private:
         return d_squares + (row * (row + 1) / 2 + column) * 4 * step;
     }
 
-    //! A real form's first columns hold the real parts above the imaginary ones.
-    HWY_INLINE void gather(const lane_rows& grams, int stride) const
-    {
-        for (int i = 0; i < 2 * d_size; ++i)
-            TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part) {
-                float* to = square(i / 2, 0) + i % 2 * 2 * step + part * lanes;
-                const int end = (i | 1) + 1;
-                for (int first = 0; first < end; first += 4, to += 8 * step) {
-                    floats columns[4] = {hn::Zero(df), hn::Zero(df), hn::Zero(df), hn::Zero(df)};
-                    if (i < d_symbols)
-                        transpose_four(grams, (part * d_symbols + i) * stride + first, columns);
-                    store(columns[0], to);
-                    store(columns[1], to + step);
-                    if (first + 2 < end) {
-                        store(columns[2], to + 4 * step);
-                        store(columns[3], to + 5 * step);
-                    }
-                }
-            }
-    }
-
     //! Leaves the inverse of the Cholesky factor's square.
-    HWY_INLINE void factor_diagonal(std::ptrdiff_t column, const float* loadings) const
+    HWY_INLINE void factor_diagonal(std::ptrdiff_t column, const float* gram, const lane_pick& pick,
+                                    const float* loadings) const
     {
         float* own = square(column, column);
-        entry coupling[2] = {entry::at(own + 2 * step), entry::zero()};
+        const float* given = gram + (own - d_squares);
+        entry coupling[2] = {entry::at(given + 2 * step, pick), entry::zero()};
         floats known[4] = {hn::Zero(df), hn::Zero(df), hn::Zero(df), hn::Zero(df)};
         for (const float* left = square(column, 0); left != own; left += 4 * step)
             TASER_UNROLLED_FOR (int k = 0; k < 2; ++k) {
@@ -190,7 +133,7 @@ private:
             coupling[0].parts[part] += coupling[1].parts[part];
         // Only rounding can take a pivot below its loading.
         const auto inverse_root = [&](int r, floats taken) HWY_ATTR {
-            return inverse_sqrt(hn::Max(load(own + 3 * r * step) - taken, hn::Zero(df)) +
+            return inverse_sqrt(hn::Max(pick(load(given + 3 * r * step)) - taken, hn::Zero(df)) +
                                 load(loadings + r * lanes));
         };
         entry first = entry::zero();
@@ -204,12 +147,13 @@ private:
         second.put(own + 3 * step);
     }
 
-    HWY_INLINE void factor_below(std::ptrdiff_t row, std::ptrdiff_t column) const
+    HWY_INLINE void factor_below(std::ptrdiff_t row, std::ptrdiff_t column, const float* gram,
+                                 const lane_pick& pick) const
     {
         float* own = square(row, column);
         entry sums[4];
         TASER_UNROLLED_FOR (int e = 0; e < 4; ++e)
-            sums[e] = entry::at(own + e * step);
+            sums[e] = entry::at(gram + (own - d_squares) + e * step, pick);
         const float* above = square(column, 0);
         for (const float* left = square(row, 0); left != own; left += 4 * step, above += 4 * step)
             TASER_UNROLLED_FOR (int k = 0; k < 2; ++k) {

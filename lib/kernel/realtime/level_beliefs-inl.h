@@ -14,35 +14,99 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::taser::detail::HWY_NAMESPACE
 {
 
-//! Level v weighs 2^(slope v - curvature v^2) times its prior.
+//! One variable's prior LLRs: null, or a vector for each bit.
+struct bit_priors {
+    const float* values;
+    std::ptrdiff_t plane; //!< From one bit's vector to the next.
+
+    //! As a power of two, which is the weight of a 1 against that of a 0.
+    HWY_INLINE floats exponent(int bit) const
+    {
+        return load(values + bit * plane) * splat(log2_of_e);
+    }
+
+    //! The summed weight of all levels is the result times 2^x, and x is taken from \p exponents.
+    HWY_INLINE floats total_weight(int bits, floats& exponents) const
+    {
+        floats total = splat(values ? 1 : static_cast<float>(1 << bits));
+        for (int bit = 0; values && bit < bits; ++bit) {
+            total = hn::MulAdd(total, rough_power_of_two(hn::Neg(hn::Abs(exponent(bit)))), total);
+            exponents -= hn::Max(exponent(bit), hn::Zero(df));
+        }
+        return total;
+    }
+};
+
+struct level_moments {
+    HWY_INLINE level_moments() {} // As for number.
+    HWY_INLINE level_moments(floats first, floats second) : mean(first), variance(second) {}
+
+    floats mean;
+    floats variance;
+};
+
+//! The likelihood of each level, as a power of two.
 template <int Levels>
 class level_beliefs
 {
     static constexpr int bits = bits_for(Levels);
+    using per_level = floats[Levels];
 
 public:
-    //! \p prior is null, or has a vector of LLRs for each bit, \p plane apart.
-    HWY_INLINE level_beliefs(floats slope, floats curvature, const float* prior,
-                             std::ptrdiff_t plane)
-        : d_slope(slope), d_curvature(curvature), d_prior(prior), d_plane(plane)
+    //! All levels are equally likely.
+    HWY_INLINE level_beliefs()
     {
+        TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
+            d_exponents[l] = hn::Zero(df);
     }
 
-    HWY_INLINE void moments(floats& mean, floats& variance) const
+    //! Level v has the exponent slope v - curvature v^2, less a constant.
+    HWY_INLINE level_beliefs(floats slope, floats curvature)
     {
+        TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
+            d_exponents[l] =
+                hn::NegMulAdd(curvature, splat(value(l) * value(l) - 1), slope * splat(value(l)));
+    }
+
+    //! The same in v - \p centre, and with no constant.
+    HWY_INLINE level_beliefs(floats slope, floats curvature, floats centre)
+    {
+        TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l) {
+            const floats offset = splat(value(l)) - centre;
+            d_exponents[l] = hn::NegMulAdd(curvature, offset, slope) * offset;
+        }
+    }
+
+    //! Makes the highest exponent \p peak, which is 0 or less.
+    HWY_INLINE void set_peak(floats peak)
+    {
+        const floats shift = highest_of(d_exponents) - peak;
+        TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
+            d_exponents[l] -= shift;
+    }
+
+    //! Makes each level at least as likely as \p other has it.
+    HWY_INLINE void mix_in(const level_beliefs& other)
+    {
+        TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
+            d_exponents[l] = hn::Max(d_exponents[l], other.d_exponents[l]);
+    }
+
+    HWY_INLINE level_moments moments(const bit_priors& priors) const
+    {
+        per_level weights;
+        add_priors(priors, bits, weights);
         if constexpr (Levels == 2) {
-            const floats exponent = two_level_exponent();
-            const floats odds = power_of_two(hn::Neg(hn::Abs(exponent)));
+            const floats exponent = weights[1] - weights[0];
+            const floats odds = rough_power_of_two(hn::Neg(hn::Abs(exponent)));
             const floats share = splat(2) / (splat(1) + odds);
-            mean = hn::CopySignToAbs(share - splat(1), exponent);
-            variance = odds * share * share;
+            return {hn::CopySignToAbs(share - splat(1), exponent), odds * share * share};
         } else {
-            floats weights[Levels];
-            weigh(bits, weights);
-            floats total = hn::Zero(df);
-            floats square = hn::Zero(df);
-            mean = hn::Zero(df);
-            TASER_UNROLLED_FOR (int l = Levels / 2; l < Levels; ++l) {
+            exponentiate_roughly(weights);
+            floats total = weights[Levels / 2] + weights[Levels / 2 - 1];
+            floats mean = weights[Levels / 2] - weights[Levels / 2 - 1];
+            floats square = total;
+            TASER_UNROLLED_FOR (int l = Levels / 2 + 1; l < Levels; ++l) {
                 const floats both = weights[l] + weights[Levels - 1 - l];
                 total += both;
                 mean = hn::MulAdd(weights[l] - weights[Levels - 1 - l], splat(value(l)), mean);
@@ -50,34 +114,59 @@ public:
             }
             const floats scale = splat(1) / total;
             mean *= scale;
-            variance = hn::NegMulAdd(mean, mean, square * scale);
+            return {mean, hn::Abs(hn::NegMulAdd(mean, mean, square * scale))};
         }
     }
 
-    HWY_INLINE floats likeliest() const
+    //! The summed weight of all levels is the result times 2^x, and x is added to \p exponents.
+    HWY_INLINE floats total_weight(const bit_priors& priors, floats& exponents) const
     {
-        floats exponents[Levels];
-        const floats highest = write_exponents(bits, exponents);
+        per_level weights;
+        add_priors(priors, bits, weights);
+        exponents += exponentiate_roughly(weights);
+        TASER_UNROLLED_FOR (int l = 1; l < Levels; ++l)
+            weights[0] += weights[l];
+        return weights[0];
+    }
+
+    HWY_INLINE floats likeliest(const bit_priors& priors) const
+    {
+        per_level exponents;
+        add_priors(priors, bits, exponents);
+        const floats highest = highest_of(exponents);
         floats level = splat(value(0));
         TASER_UNROLLED_FOR (int l = 1; l < Levels; ++l)
             level = hn::IfThenElse(hn::Eq(exponents[l], highest), splat(value(l)), level);
         return level;
     }
 
-    //! Each bit's LLR leaves out that bit's own prior. They are written as the prior is read.
-    HWY_INLINE void write_llr(float* llr) const
+    /*!
+     * Writes the likelihood that each bit is 1 and that it is 0, without its own prior, laid out as
+     * the priors are. With two levels it writes the LLR to \p ones. The peak must be at 0.
+     */
+    HWY_INLINE void weigh_bits(const bit_priors& priors, float* ones, float* zeros) const
     {
         if constexpr (Levels == 2) {
-            store(clip(d_slope * splat(2 / log2_of_e), splat(max_llr)), llr);
+            store(clip((d_exponents[1] - d_exponents[0]) * splat(1 / log2_of_e), splat(max_llr)),
+                  ones);
         } else {
-            floats weights[Levels];
+            per_level weights;
             TASER_UNROLLED_FOR (int bit = 0; bit < bits; ++bit) {
-                if (bit == 0 || d_prior)
-                    weigh(bit, weights);
-                floats sums[2] = {hn::Zero(df), hn::Zero(df)};
+                if (priors.values) {
+                    add_priors(priors, bit, weights);
+                    const floats highest = highest_of(weights);
+                    TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
+                        weights[l] = power_of_two(weights[l] - highest);
+                } else if (bit == 0) {
+                    TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
+                        weights[l] = power_of_two(d_exponents[l]);
+                }
+                // Adding to -0 is no operation, and the compiler knows it.
+                floats sums[2] = {splat(-0.0F), splat(-0.0F)};
                 TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
                     sums[level_bit(l, bit, bits) ? 1 : 0] += weights[l];
-                store(clip(log_of_ratio(sums[1], sums[0]), splat(max_llr)), llr + bit * d_plane);
+                store(sums[1], ones + bit * priors.plane);
+                store(sums[0], zeros + bit * priors.plane);
             }
         }
     }
@@ -85,43 +174,35 @@ public:
 private:
     static constexpr float value(int l) { return static_cast<float>(level_value(l, Levels)); }
 
-    HWY_INLINE floats two_level_exponent() const
+    static HWY_INLINE floats highest_of(const per_level& exponents)
     {
-        const floats evidence = d_slope + d_slope;
-        return d_prior ? hn::MulAdd(load(d_prior), splat(log2_of_e), evidence) : evidence;
+        floats highest[2] = {exponents[0], exponents[1]};
+        TASER_UNROLLED_FOR (int l = 2; l < Levels; ++l)
+            highest[l % 2] = hn::Max(highest[l % 2], exponents[l]);
+        return hn::Max(highest[0], highest[1]);
     }
 
-    //! Without the prior of bit \p left_out. Returns the highest.
-    HWY_INLINE floats write_exponents(int left_out, floats (&exponents)[Levels]) const
+    //! Turns exponents into weights of which the largest is 1, and returns its exponent.
+    static HWY_INLINE floats exponentiate_roughly(per_level& values)
     {
+        const floats highest = highest_of(values);
         TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
-            exponents[l] =
-                hn::NegMulAdd(d_curvature, splat(value(l) * value(l)), d_slope * splat(value(l)));
-        if (d_prior)
-            TASER_UNROLLED_FOR (int bit = 0; bit < bits; ++bit) {
-                const floats prior =
-                    load(d_prior + bit * d_plane) * splat(bit == left_out ? 0 : log2_of_e);
-                TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
-                    if (level_bit(l, bit, bits))
-                        exponents[l] += prior;
-            }
-        floats highest = exponents[0];
-        TASER_UNROLLED_FOR (int l = 1; l < Levels; ++l)
-            highest = hn::Max(highest, exponents[l]);
+            values[l] = rough_power_of_two(values[l] - highest);
         return highest;
     }
 
-    HWY_INLINE void weigh(int left_out, floats (&weights)[Levels]) const
+    HWY_INLINE void add_priors(const bit_priors& priors, int left_out, per_level& exponents) const
     {
-        const floats highest = write_exponents(left_out, weights);
         TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
-            weights[l] = power_of_two(weights[l] - highest);
+            exponents[l] = d_exponents[l];
+        if (priors.values)
+            TASER_UNROLLED_FOR (int bit = 0; bit < bits; ++bit)
+                TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
+                    if (bit != left_out && level_bit(l, bit, bits))
+                        exponents[l] += priors.exponent(bit);
     }
 
-    floats d_slope;
-    floats d_curvature;
-    const float* d_prior;
-    std::ptrdiff_t d_plane;
+    per_level d_exponents;
 };
 
 } // namespace gr::taser::detail::HWY_NAMESPACE

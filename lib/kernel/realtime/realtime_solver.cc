@@ -18,14 +18,13 @@ public:
     {
         if (!d_queue.accepts(form))
             finish();
-        const auto usual = static_cast<int>(d_propagation.tuned.realtime_rounds);
-        d_rounds = options.solver == solver_kind::mmse ? 1 : options.iterations.value_or(usual);
+        d_rounds = d_propagation.method.rounds_for(options);
         d_queue.add(form, out);
     }
 
     void finish() override
     {
-        d_propagation.run(d_queue, d_rounds);
+        d_propagation.run(d_queue, d_rounds, d_propagation.method.tuned.least_odds);
         d_queue.clear();
     }
 

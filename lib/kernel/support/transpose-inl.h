@@ -23,7 +23,7 @@ HWY_INLINE hn::Vec<Tag> load_quads(Tag d, const float* const* rows, std::ptrdiff
 {
     constexpr int width = static_cast<int>(hn::MaxLanes(Tag()));
     if constexpr (width == 4) {
-        return hn::Load(d, rows[0] + offset);
+        return hn::LoadU(d, rows[0] + offset);
     } else {
         const hn::Half<Tag> half;
         return hn::Combine(d, load_quads(half, rows + width / 2, offset),
@@ -32,7 +32,7 @@ HWY_INLINE hn::Vec<Tag> load_quads(Tag d, const float* const* rows, std::ptrdiff
 }
 #endif
 
-//! Lane r of columns[c] becomes rows[r][offset + c]. \p offset is a multiple of four.
+//! Lane r of columns[c] becomes rows[r][offset + c].
 template <class Tag = float_tag>
 HWY_INLINE void transpose_four(const float* const* rows, std::ptrdiff_t offset,
                                hn::Vec<Tag> (&columns)[4], Tag d = {})

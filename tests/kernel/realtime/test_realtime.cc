@@ -6,6 +6,7 @@
 #include "kernel/tuning.h"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 using namespace gr::taser;
@@ -41,7 +42,7 @@ public:
     plain_propagation(const uplink& link, const alphabet& symbols)
         : d_symbols(symbols), d_users(link.users), d_form(test::plain_form(link, symbols)),
           d_size(d_users * symbols.axes), d_plain(1.5 / (symbols.levels * symbols.levels - 1)),
-          d_loads(d_size, d_plain), d_fields(d_size), d_means(d_size), d_weights(d_size),
+          d_loads(d_size, d_plain), d_fields(d_size), d_means(d_size), d_exponents(d_size),
           d_cavity_loads(d_size), d_cavity_fields(d_size)
     {
         for (auto& row : d_form)
@@ -51,19 +52,21 @@ public:
 
     std::vector<double> llr_after(int rounds)
     {
-        for (int round = 0; round < rounds; ++round) {
-            if (round > 0)
-                refit(round == 1 ? default_tuning.first_step : 1, round == 2);
-            solve();
-        }
+        solve();
+        const matrix first = d_exponents;
+        if (rounds > 1 && d_users > 1)
+            move_fields();
+        if (rounds > 2 && d_users > 1)
+            refit_sites();
         std::vector<double> llr;
         const int bits = d_symbols.bits_per_axis;
         for (int user = 0; user < d_users; ++user)
             for (int bit = 0; bit < bits * d_symbols.axes; ++bit) {
+                const int i = bit / bits * d_users + user;
                 double sums[2] = {0, 0};
                 for (int l = 0; l < d_symbols.levels; ++l)
-                    sums[level_bit(l, bit % bits, bits)] +=
-                        d_weights[bit / bits * d_users + user][l];
+                    sums[level_bit(l, bit % bits, bits)] += std::exp(
+                        std::max(d_exponents[i][l], first[i][l] + default_tuning.least_odds));
                 llr.push_back(std::log(sums[1] / sums[0]));
             }
         return llr;
@@ -77,57 +80,86 @@ private:
             loaded[i].assign(d_form[i].begin(), d_form[i].end() - 1);
             loaded[i][i] += d_loads[i];
         }
-        const matrix inverse = inverse_of(loaded);
+        d_inverse = inverse_of(loaded);
         for (int i = 0; i < d_size; ++i) {
             d_means[i] = 0;
             for (int k = 0; k < d_size; ++k)
-                d_means[i] += inverse[i][k] * (d_fields[k] - d_form[k].back());
-            d_cavity_loads[i] = 1 / inverse[i][i] - d_loads[i];
-            d_cavity_fields[i] = d_means[i] / inverse[i][i] - d_fields[i];
-            d_weights[i].clear();
+                d_means[i] += d_inverse[i][k] * (d_fields[k] - d_form[k].back());
+            d_cavity_loads[i] = 1 / d_inverse[i][i] - d_loads[i];
+            d_cavity_fields[i] = d_means[i] / d_inverse[i][i] - d_fields[i];
+            std::vector<double>& exponents = d_exponents[i] = {};
             for (int l = 0; l < d_symbols.levels; ++l) {
                 const double level = level_value(l, d_symbols.levels);
-                d_weights[i].push_back(
-                    std::exp(level * (2 * d_cavity_fields[i] - level * d_cavity_loads[i])));
+                exponents.push_back(level * (2 * d_cavity_fields[i] - level * d_cavity_loads[i]));
             }
+            const double peak = *std::max_element(exponents.begin(), exponents.end());
+            for (double& exponent : exponents)
+                exponent -= peak;
         }
     }
 
+    //! The weights run in straight lines between the whole powers of two.
     double moment(int variable, int power) const
     {
         double sums[2] = {0, 0};
         for (int l = 0; l < d_symbols.levels; ++l) {
-            sums[0] += d_weights[variable][l];
-            sums[1] += d_weights[variable][l] * std::pow(level_value(l, d_symbols.levels), power);
+            const double bits = d_exponents[variable][l] / std::log(2);
+            const double weight = std::exp2(std::floor(bits)) * (1 + bits - std::floor(bits));
+            sums[0] += weight;
+            sums[1] += weight * std::pow(level_value(l, d_symbols.levels), power);
         }
         return sums[1] / sums[0];
     }
 
-    void refit(double step, bool with_loads)
+    void move_fields()
+    {
+        std::vector<double> pushes(d_size);
+        for (int i = 0; i < d_size; ++i)
+            pushes[i] = (moment(i, 1) - d_means[i]) / d_inverse[i][i];
+        double wanted = 0;
+        double reached = 0;
+        std::vector<double> moves(d_users);
+        for (int i = 0; i < d_size; ++i) {
+            const double shift =
+                std::inner_product(pushes.begin(), pushes.end(), d_inverse[i].begin(), 0.0);
+            wanted += pushes[i] * pushes[i] * d_inverse[i][i];
+            reached += pushes[i] * shift;
+            moves[i % d_users] +=
+                std::pow(shift / d_inverse[i][i] - pushes[i], 2) / d_cavity_loads[i];
+        }
+        const double widest = std::sqrt(*std::max_element(moves.begin(), moves.end()));
+        const double step = std::min({wanted / reached, default_tuning.widest_move / widest,
+                                      double{default_tuning.first_step}});
+        for (int i = 0; i < d_size; ++i)
+            d_fields[i] += step * pushes[i];
+        solve();
+    }
+
+    void refit_sites()
     {
         for (int i = 0; i < d_size; ++i) {
             const double cavity = d_cavity_loads[i];
             double variance = 0;
             for (int k = i % d_users; k < d_size; k += d_users)
                 variance += (moment(k, 2) - std::pow(moment(k, 1), 2)) / d_symbols.axes;
-            if (with_loads)
-                d_loads[i] = std::clamp(0.5 / (variance + 1e-12) - cavity,
-                                        std::min(default_tuning.softest_site * cavity, d_plain),
-                                        default_tuning.firmest_site * (cavity + d_plain));
-            const double mean = d_means[i] + step * (moment(i, 1) - d_means[i]);
-            d_fields[i] = mean * (d_loads[i] + cavity) - d_cavity_fields[i];
+            d_loads[i] =
+                std::clamp(0.5 / (variance + 1e-12) - cavity, default_tuning.softest_site * d_plain,
+                           default_tuning.firmest_site * (cavity + d_plain));
+            d_fields[i] = moment(i, 1) * (d_loads[i] + cavity) - d_cavity_fields[i];
         }
+        solve();
     }
 
     alphabet d_symbols;
     int d_users;
     matrix d_form;
+    matrix d_inverse;
     int d_size;
     double d_plain;
     std::vector<double> d_loads;
     std::vector<double> d_fields;
     std::vector<double> d_means;
-    matrix d_weights;
+    matrix d_exponents; //!< [variable][level], of which the highest is 0
     std::vector<double> d_cavity_loads;
     std::vector<double> d_cavity_fields;
 };
@@ -136,7 +168,7 @@ TEST_P(realtime, gives_the_plain_versions_llrs_at_every_size)
 {
     for (const auto modulation : {modulation_kind::bpsk, modulation_kind::qpsk,
                                   modulation_kind::qam16, modulation_kind::qam256})
-        for (const int users : {1, 2, 3, 5, 8, 17})
+        for (const int users : {1, 2, 3, 5, 8, 17, 33})
             for (const int rounds : {1, 2, 3}) {
                 const uplink link(users + 2, users, modulation, 4, 1);
                 const auto found = link.detect_llr(with(modulation, solver_kind::realtime, rounds));

@@ -1,0 +1,512 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernel/lanes/lane_worker.h"
+
+#include "kernel/lanes/lane_list.h"
+
+#include <cmath>
+#include <hwy/cache_control.h>
+#include <utility>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/lanes/lane_worker.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/lanes/number-inl.h"
+#include "kernel/support/transpose-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::taser::detail::HWY_NAMESPACE
+{
+
+using complex = number<2>;
+constexpr int step = 2 * lanes; //!< From one complex entry to the next.
+
+//! Moves \p count values, an even number, from each row's \p first on into vectors.
+HWY_NOINLINE void rows_to_lanes(const lane_rows& rows, int first, int count, float* to)
+{
+    if (count < 4) {
+        for (int i = 0; i < count; ++i)
+            for (int lane = 0; lane < lanes; ++lane)
+                to[i * lanes + lane] = rows[lane][first + i];
+        return;
+    }
+    for (int next = 0; next < count; next += 4) {
+        // The last four overlap those before, so that nothing is read past a row.
+        const int i = std::min(next, count - 4);
+        floats columns[4];
+        transpose_four(rows, first + i, columns);
+        TASER_UNROLLED_FOR (int c = 0; c < 4; ++c)
+            store(columns[c], to + (i + c) * lanes);
+    }
+}
+
+//! Where each value of a vector's output comes from: a vector of the problem, times a factor.
+template <std::size_t Size>
+struct output_map {
+    HWY_INLINE void clear(int values)
+    {
+        HWY_ALIGN static constexpr float zeros[lanes] = {};
+        count = values;
+        std::fill_n(sources, count, zeros);
+        std::fill_n(factors, count, 0.0F);
+    }
+
+    int count;
+    const float* sources[Size];
+    float factors[Size];
+};
+
+//! Writes \p count values to the row of each lane, with the widest vectors that fit.
+template <int Width = lanes>
+HWY_NOINLINE void lanes_to_rows(const float* const* sources, const float* factors, int count,
+                                float* const* rows)
+{
+    if constexpr (Width < 4) {
+        for (int lane = 0; lane < lanes; ++lane)
+            for (int i = 0; i < count; ++i)
+                rows[lane][i] = sources[i][lane] * factors[i];
+    } else if (count < Width) {
+        lanes_to_rows<Width / 2>(sources, factors, count, rows);
+    } else {
+        const hn::CappedTag<float, Width> d;
+        for (int next = 0; next < count; next += Width) {
+            const int first = std::min(next, count - Width);
+            const auto factor = hn::LoadU(d, factors + first);
+            const float* from[Width];
+            std::copy_n(sources + first, Width, from);
+            for (int lane = 0; lane < lanes; lane += 4) {
+                hn::Vec<decltype(d)> values[4];
+                transpose_four(from, lane, values, d);
+                TASER_UNROLLED_FOR (int c = 0; c < 4; ++c)
+                    hn::StoreU(values[c] * factor, d, rows[lane + c] + first);
+            }
+        }
+    }
+}
+
+//! The users whose columns are not zero, a bit each. None stands for a channel that is left alone.
+using presence = std::uint32_t;
+
+class lane_pass
+{
+public:
+    HWY_INLINE lane_pass(lane_worker& worker, const mimo_batch& batch)
+        : d_worker(worker), d_problem(worker.problem), d_batch(batch), d_users(worker.users),
+          d_llrs(d_users * worker.llrs_per_user)
+    {
+        d_problem.observations = 2 * worker.antennas;
+        d_problem.has_prior = batch.prior != nullptr;
+        d_problem.wants_llr = batch.llr != nullptr;
+        d_problem.wants_decisions = batch.symbols != nullptr;
+    }
+
+    //! Takes the requests of as many channels as there are lanes, and returns where they end.
+    HWY_INLINE lane_request* run(lane_request* first, lane_request* last)
+    {
+        lane_request* starts[lanes + 1];
+        int count = 0;
+        while (count < lanes && first != last) {
+            starts[count++] = first;
+            first = std::find_if(first, last, [own = first->channel](const lane_request& next) {
+                return next.channel != own;
+            });
+        }
+        starts[count] = first;
+        enter_channels(starts, count);
+        for (int channel = 0; channel < count; ++channel)
+            for (lane_request* next = starts[channel];
+                 d_present[channel] == 0 && next != starts[channel + 1]; ++next)
+                leave(*next);
+
+        // Channels with the same users are problems of one shape.
+        for (int leader = 0; leader < count; ++leader) {
+            const presence present = d_present[leader];
+            if (present == 0)
+                continue;
+            choose_users(present);
+            int used = 0;
+            for (int channel = leader; channel < count; ++channel) {
+                if (d_present[channel] != present)
+                    continue;
+                d_present[channel] = 0;
+                for (lane_request* next = starts[channel]; next != starts[channel + 1]; ++next) {
+                    d_requests[used] = next;
+                    d_problem.channel[used] = channel;
+                    if (++used == lanes)
+                        answer(std::exchange(used, 0));
+                }
+            }
+            if (used > 0)
+                answer(used);
+        }
+        return first;
+    }
+
+    bool left_any() const { return d_left_any; }
+
+private:
+    //! Adds the products of some antennas to one square of H' H.
+    template <bool OnDiagonal>
+    HWY_INLINE void add_square(const float* entries, int antennas, int row, int column, bool starts)
+    {
+        float* square = &d_worker.gram[lane_problem::place_of(row, column) * step];
+        complex sums[4];
+        TASER_UNROLLED_FOR (int e = 0; e < 4; ++e)
+            sums[e] = starts ? complex::zero() : complex::at(square + e * step);
+        for (int antenna = 0; antenna < antennas; ++antenna, entries += d_users * step) {
+            const complex right[2] = {complex::at(entries + column * step),
+                                      complex::at(entries + (column + 1) * step)};
+            if constexpr (OnDiagonal) {
+                sums[0].parts[0] = right[0].add_norm_to(sums[0].parts[0]);
+                sums[2].add_product<1, true>(right[0], right[1]);
+                sums[3].parts[0] = right[1].add_norm_to(sums[3].parts[0]);
+            } else {
+                TASER_UNROLLED_FOR (int r = 0; r < 2; ++r) {
+                    const complex left = complex::at(entries + (row + r) * step);
+                    TASER_UNROLLED_FOR (int c = 0; c < 2; ++c)
+                        sums[2 * r + c].add_product<1, true>(right[c], left);
+                }
+            }
+        }
+        TASER_UNROLLED_FOR (int e = 0; e < 4; ++e)
+            sums[e].put(square + e * step);
+    }
+
+    //! G = H' H. With an odd number of users, its last row is of no use.
+    HWY_NOINLINE void enter_channels(lane_request* const* starts, int count)
+    {
+        lane_rows rows;
+        per_lane<float> noise;
+        for (int lane = 0; lane < lanes; ++lane) {
+            const lane_request& first = *starts[std::min(lane, count - 1)];
+            rows[lane] = reinterpret_cast<const float*>(first.channel);
+            noise[lane] = first.noise_var;
+        }
+        // So many antennas at a time stay in the first cache.
+        constexpr int cached_entries = 160;
+        const int block = cached_entries / d_users;
+        for (int first = 0; first < d_worker.antennas; first += block) {
+            const int antennas = std::min(block, d_worker.antennas - first);
+            float* entries = &d_worker.channels[first * d_users * step];
+            rows_to_lanes(rows, 2 * first * d_users, 2 * antennas * d_users, entries);
+            for (int row = 0; row < d_users; row += 2) {
+                for (int column = 0; column < row; column += 2)
+                    add_square<false>(entries, antennas, row, column, first == 0);
+                add_square<true>(entries, antennas, row, row, first == 0);
+            }
+        }
+        study_channels();
+        store(scaled_noise(load(noise.data()), d_scale), d_problem.channel_noise.data());
+    }
+
+    //! Finds who is present, and a power of two that brings the strongest column's energy near 1.
+    HWY_INLINE void study_channels()
+    {
+        floats sum = hn::Zero(df); // Unlike a maximum, a sum keeps NaN.
+        floats weakest = splat(INFINITY);
+        ints present = hn::Zero(di);
+        for (int user = 0; user < d_users; ++user) {
+            const floats energy = load(&d_worker.gram[lane_problem::place_of(user, user) * step]);
+            const auto is_present = hn::Gt(energy, hn::Zero(df));
+            sum += energy;
+            weakest = hn::IfThenElse(is_present, hn::Min(weakest, energy), weakest);
+            present = hn::Or(
+                present, hn::IfThenElseZero(hn::RebindMask(di, is_present),
+                                            hn::Set(di, static_cast<std::int32_t>(1U << user))));
+        }
+        const auto in_range =
+            hn::And(hn::Lt(sum, splat(widest_range)), hn::Gt(weakest, splat(1 / widest_range)));
+        const auto ordinary = hn::And(in_range, hn::Gt(weakest, sum * splat(1 / widest_spread)));
+        hn::Store(hn::IfThenElseZero(hn::RebindMask(di, ordinary), present), di,
+                  reinterpret_cast<std::int32_t*>(d_present));
+        const ints exponent = hn::And(hn::BitCast(di, sum), hn::Set(di, 0xFF << 23));
+        d_scale = hn::BitCast(df, hn::Set(di, 254 << 23) - exponent);
+    }
+
+    //! The bounds are those of `worker`.
+    static HWY_INLINE floats scaled_noise(floats noise, floats scale)
+    {
+        return hn::Min(hn::Max(noise * scale, splat(1e-18F)), splat(1e18F));
+    }
+
+    //! Makes the problem that of these users, with symbols that are odd integers.
+    HWY_NOINLINE void choose_users(presence present)
+    {
+        if (std::exchange(d_chosen, present) != present)
+            list_users();
+        const int symbols = d_problem.symbols;
+        for (int row = 0; row < round_up(symbols, 2); ++row)
+            for (int column = 0; column <= (row | 1); ++column) {
+                complex entry = complex::zero();
+                if (row < symbols && column <= row)
+                    entry =
+                        complex::at(
+                            &d_worker
+                                 .gram[lane_problem::place_of(d_user[row], d_user[column]) * step])
+                            .times(d_scale * splat(d_amplitude[row] * d_amplitude[column]));
+                entry.put(&d_problem.gram[lane_problem::place_of(row, column) * step]);
+            }
+        ++d_problem.generation;
+    }
+
+    HWY_NOINLINE void list_users()
+    {
+        d_symbol_map.clear(2 * d_users);
+        d_llr_map.clear(d_llrs);
+        int symbol = 0;
+        for (int user = 0; user < d_users; ++user) {
+            if ((d_chosen >> user & 1) == 0)
+                continue;
+            const alphabet& own = d_worker.alphabets[user];
+            const bit_layout layout(own, d_worker.options.labels);
+            d_user[symbol] = user;
+            d_amplitude[symbol] = own.amplitude;
+            d_problem.levels[symbol] = static_cast<std::uint8_t>(own.levels);
+            for (int axis = 0; axis < 2; ++axis) {
+                const int place = symbol * step + axis * lanes;
+                d_symbol_map.sources[2 * user + axis] = &d_problem.decisions[place];
+                d_symbol_map.factors[2 * user + axis] = own.amplitude;
+                for (int bit = 0; bit < own.bits_per_axis; ++bit) {
+                    const int k = user * d_worker.llrs_per_user + layout.place(axis, bit);
+                    d_llr_map.sources[k] = &d_problem.llr[bit * d_problem.plane + place];
+                    d_llr_map.factors[k] = layout.sign;
+                }
+            }
+            ++symbol;
+        }
+        d_problem.symbols = symbol;
+    }
+
+    //! linear = -H' y and corner = y' y. Returns the lanes in which all is finite and in range.
+    HWY_INLINE hn::Mask<float_tag> enter_vectors()
+    {
+        lane_rows rows;
+        for (int lane = 0; lane < lanes; ++lane) {
+            rows[lane] = reinterpret_cast<const float*>(d_requests[lane]->y);
+            d_problem.noise[lane] = d_requests[lane]->noise_var;
+        }
+        const int antennas = d_worker.antennas;
+        const float* received = d_worker.received.data();
+        rows_to_lanes(rows, 0, 2 * antennas, d_worker.received.data());
+        const lane_pick channel(d_problem.channel.data());
+        const floats scale = channel(d_scale);
+
+        for (int first = 0; first < d_problem.symbols; first += 4) {
+            if (first + 2 < d_problem.symbols)
+                correlate<4>(first, channel, scale);
+            else
+                correlate<2>(first, channel, scale);
+        }
+        complex squares = complex::zero();
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const complex value = complex::at(received + antenna * step);
+            TASER_UNROLLED_FOR (int part = 0; part < 2; ++part)
+                squares.add_part<1>(part, value.parts[part], value.parts[part]);
+        }
+        const floats corner = (squares.parts[0] + squares.parts[1]) * scale;
+        const floats noise = load(d_problem.noise.data());
+        store(corner, d_problem.corner.data());
+        store(scaled_noise(noise, scale), d_problem.noise.data());
+        return hn::And(hn::Lt(corner, splat(widest_spread)),
+                       hn::And(hn::Ge(noise, hn::Zero(df)), hn::Lt(noise, splat(INFINITY))));
+    }
+
+    //! Symbols past the last repeat it.
+    template <int Symbols>
+    HWY_INLINE void correlate(int first, const lane_pick& channel, floats scale)
+    {
+        int symbols[Symbols];
+        const float* columns[Symbols];
+        complex sums[Symbols];
+        TASER_UNROLLED_FOR (int s = 0; s < Symbols; ++s) {
+            symbols[s] = std::min(first + s, d_problem.symbols - 1);
+            columns[s] = &d_worker.channels[d_user[symbols[s]] * step];
+            sums[s] = complex::zero();
+        }
+        for (std::ptrdiff_t antenna = 0; antenna < d_worker.antennas; ++antenna) {
+            const complex value = complex::at(&d_worker.received[antenna * step]);
+            TASER_UNROLLED_FOR (int s = 0; s < Symbols; ++s)
+                sums[s].template add_product<-1, true>(
+                    value, complex::at(columns[s] + antenna * d_users * step, channel));
+        }
+        TASER_UNROLLED_FOR (int s = 0; s < Symbols; ++s)
+            sums[s]
+                .times(scale * splat(d_amplitude[symbols[s]]))
+                .put(&d_problem.linear[symbols[s] * step]);
+    }
+
+    //! Returns the lanes that hold no NaN.
+    HWY_INLINE hn::Mask<float_tag> enter_priors()
+    {
+        lane_rows rows;
+        for (int lane = 0; lane < lanes; ++lane)
+            rows[lane] = d_batch.prior + d_requests[lane]->index * d_llrs;
+        rows_to_lanes(rows, 0, d_llrs, d_worker.values.data());
+        auto usable = hn::FirstN(df, lanes);
+        for (int k = 0; k < d_llrs; ++k) {
+            if (d_llr_map.factors[k] == 0)
+                continue;
+            const floats value = load(&d_worker.values[k * lanes]) * splat(d_llr_map.factors[k]);
+            usable = hn::And(usable, hn::Eq(value, value));
+            store(clip(value, splat(max_llr)),
+                  &d_problem.prior[d_llr_map.sources[k] - d_problem.llr.data()]);
+        }
+        return usable;
+    }
+
+    //! Vectors usually follow each other, so memory can work while the solver does.
+    HWY_INLINE void prefetch(int used) const
+    {
+        const auto fetch = [](const void* start, std::size_t bytes) {
+            constexpr std::size_t line = 64;
+            constexpr std::size_t most_bytes = 8192;
+            for (std::size_t at = 0; at < std::min(bytes, most_bytes); at += line)
+                hwy::Prefetch(static_cast<const char*>(start) + at);
+        };
+        const lane_request& last = *d_requests[used - 1];
+        const std::size_t llr_bytes = lanes * d_llrs * sizeof(float);
+        fetch(last.y + d_worker.antennas, lanes * d_worker.antennas * sizeof(sample));
+        if (d_batch.llr)
+            fetch(d_batch.llr + d_requests[0]->index * d_llrs, llr_bytes);
+        if (d_batch.prior)
+            fetch(d_batch.prior + (last.index + 1) * d_llrs, llr_bytes);
+        const std::size_t entries = d_worker.antennas * d_users;
+        fetch(last.channel + entries,
+              (d_problem.channel[used - 1] - d_problem.channel[0] + 1) * entries * sizeof(sample));
+    }
+
+    //! Idle lanes repeat the last request. What is written for an unusable one is overwritten.
+    HWY_NOINLINE void answer(int used)
+    {
+        for (int lane = used; lane < lanes; ++lane) {
+            d_requests[lane] = d_requests[used - 1];
+            d_problem.channel[lane] = d_problem.channel[used - 1];
+        }
+        auto usable = enter_vectors();
+        prefetch(used);
+        if (d_batch.prior)
+            usable = hn::And(usable, enter_priors());
+        d_worker.solve();
+        usable = hn::And(usable, hn::Eq(load(d_worker.unsolved.data()), hn::Zero(df)));
+
+        const auto write = [&](const auto& map, float* out) HWY_ATTR {
+            float* rows[lanes];
+            for (int lane = 0; lane < lanes; ++lane)
+                rows[lane] = out + d_requests[lane]->index * map.count;
+            lanes_to_rows(map.sources, map.factors, map.count, rows);
+        };
+        if (d_batch.llr)
+            write(d_llr_map, d_batch.llr);
+        if (d_batch.symbols)
+            write(d_symbol_map, reinterpret_cast<float*>(d_batch.symbols));
+        if (hn::AllTrue(df, usable))
+            return;
+        store(hn::IfThenZeroElse(usable, splat(1)), d_worker.unsolved.data());
+        for (int lane = 0; lane < used; ++lane)
+            if (d_worker.unsolved[lane] != 0)
+                leave(*d_requests[lane]);
+    }
+
+    HWY_INLINE void leave(lane_request& request)
+    {
+        request.is_left = true;
+        d_left_any = true;
+    }
+
+    //! Columns' energies within this factor of 1 lose nothing to float's range,
+    static constexpr float widest_range = 1e28F;
+    //! and nor do the solvers if all energies are within this factor of the channel's.
+    static constexpr float widest_spread = 1e12F;
+
+    floats d_scale; //!< Of each channel.
+    HWY_ALIGN presence d_present[lanes];
+    lane_worker& d_worker;
+    lane_problem& d_problem;
+    const mimo_batch& d_batch;
+    int d_users;
+    int d_llrs;
+    bool d_left_any = false;
+    lane_request* d_requests[lanes];
+    presence d_chosen = 0;
+    int d_user[lane_worker::most_users]; //!< Of each symbol, as is the next.
+    float d_amplitude[lane_worker::most_users];
+    output_map<2 * lane_worker::most_users> d_symbol_map;
+    output_map<2 * max_bits_per_axis * lane_worker::most_users> d_llr_map;
+};
+
+bool detect_in_lanes(lane_worker& worker, std::vector<lane_request>& requests,
+                     const mimo_batch& batch)
+{
+    lane_pass pass(worker, batch);
+    lane_request* const last = requests.data() + requests.size();
+    for (lane_request* next = requests.data(); next != last;)
+        next = pass.run(next, last);
+    return !pass.left_any();
+}
+
+} // namespace gr::taser::detail::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::taser::detail
+{
+
+HWY_EXPORT(detect_in_lanes);
+
+lane_method lane_method_for(std::size_t antennas, std::size_t users, const settings& options)
+{
+    // The channels of all lanes then fit the second cache.
+    constexpr std::size_t most_entries = 2048;
+    const std::vector<alphabet> each = alphabets_of(options, static_cast<int>(users));
+    if (users > lane_worker::most_users || antennas * users > most_entries ||
+        std::any_of(each.begin(), each.end(), [](const alphabet& own) { return own.axes == 1; }))
+        return lane_method::none;
+    if (options.solver == solver_kind::realtime || options.solver == solver_kind::mmse)
+        return lane_method::propagation;
+    if (options.solver != solver_kind::lowrank)
+        return lane_method::none;
+    if (lane_exact::suits(each))
+        return lane_method::exact;
+    // A channel to more antennas may be so richly scattered that soft_output needs no list.
+    constexpr std::size_t most_antennas = 31;
+    return users <= most_listed_symbols && antennas <= most_antennas ? lane_method::list
+                                                                     : lane_method::none;
+}
+
+lane_worker::lane_worker(std::size_t antenna_count, std::size_t user_count, const settings& chosen,
+                         const tuning& tuned)
+    : options(chosen), method(lane_method_for(antenna_count, user_count, options)),
+      antennas(static_cast<int>(antenna_count)), users(static_cast<int>(user_count)),
+      llrs_per_user(taser::llrs_per_user(options)), alphabets(alphabets_of(options, users)),
+      channels(2 * (antenna_count * user_count + 1) * max_lanes),
+      gram(lane_problem::triangle_size(2 * users)), received(2 * antenna_count * max_lanes),
+      values(user_count * llrs_per_user * max_lanes), problem(2 * users)
+{
+    // The user who pads an odd number reads one entry past the matrix.
+    channels.fill(0);
+    if (method == lane_method::exact)
+        enumerator.emplace();
+    else
+        propagator.emplace(2 * users, tuned);
+}
+
+bool lane_worker::detect(std::vector<lane_request>& requests, const mimo_batch& batch)
+{
+    return HWY_DYNAMIC_DISPATCH(detect_in_lanes)(*this, requests, batch);
+}
+
+void lane_worker::solve()
+{
+    if (method == lane_method::exact) {
+        enumerator->run(problem, unsolved);
+    } else if (method == lane_method::list) {
+        problem.wants_llr = true;
+        propagator->run(problem, static_cast<int>(propagator->tuned.lane_rounds), -INFINITY);
+        correct_by_lane_list(problem, *propagator, unsolved);
+    } else {
+        propagator->run(problem, propagator->rounds_for(options), propagator->tuned.least_odds);
+    }
+}
+
+} // namespace gr::taser::detail
+#endif
