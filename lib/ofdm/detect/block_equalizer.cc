@@ -15,6 +15,8 @@ namespace
 
 //! A mean variance below which another step changes nothing.
 constexpr float settled = 1e-5F;
+//! Of the strongest user's energy. With less, rounding can wreck the inverse.
+constexpr float least_noise = 1e-5F;
 
 } // namespace
 
@@ -54,7 +56,10 @@ void block_equalizer::for_each_block(const frame_state& state, const observation
             correlate(channel, channel, d_gram[0], {f.users, f.antennas, f.users});
             multiply(conjugated(channel), (*seen.y)[k].from(first), d_matched[0],
                      {f.users, f.antennas, count});
-            visit(block{k, segment, first, count, seen.noise[k] * typical});
+            float noise = seen.noise[k] * typical;
+            for (extent u = 0; u < f.users; ++u)
+                noise = std::max(noise, least_noise * d_gram.row(u)[u].real());
+            visit(block{k, segment, first, count, noise});
         }
     }
 }
