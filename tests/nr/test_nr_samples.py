@@ -95,6 +95,15 @@ def test_a_narrow_grant_recovers_from_a_gap_that_its_dmrs_hides(missing):
     assert decoded(got)[-5:] == expected(sent, range(2, 7))
 
 
+def test_multipath_does_not_bias_the_offset_of_a_single_dmrs():
+    grants, errors = tuple(grants_for(1, dmrs_additional=0)), []
+    for seed in range(4):
+        sent = air(CARRIER, grants, range(6), snr_db=30, offset_hz=6e3, seed=seed)
+        finder = SlotFinder(Waveform(CARRIER, sent.rate), 2, lambda *_: grants)
+        errors += [30e3 * slot.place.offset - 6e3 for slot in finder.push(sent.samples)]
+    assert np.sqrt(np.mean(np.square(errors))) < 40
+
+
 def test_one_slot_of_one_block_is_found():
     grants = grants_for(1, blocks=1)
     sent = air(CARRIER, grants, [9], lead=400, offset_hz=4e3)

@@ -16,8 +16,9 @@ from ._waveform import Place, Waveform, turns
 
 #: A path counts if it has this share of the strongest's power, and this many deviations of noise.
 _PATH_SHARE, _PATH_DEVIATIONS = 0.01, 8.0
-#: From so many deviations on, the prefixes' correlation gives an offset, and overrules the DMRS.
-_SEEN_PREFIXES, _CLEAR_PREFIXES = 2.5, 6.0
+#: From so many deviations on, the prefixes' correlation gives an offset, has signal to spare,
+#: and overrules the DMRS.
+_SEEN_PREFIXES, _STRONG_PREFIXES, _CLEAR_PREFIXES = 2.5, 4.5, 6.0
 #: Its peak is this wide to each side, in prefixes.
 _PEAK_WIDTH = 1.5
 #: The clock is measured between subcarriers at most this far apart, which covers 100 ppm.
@@ -78,10 +79,15 @@ def measure_prefixes(
     peak = np.argmax(abs(fits - fits.mean()))
     rest = fits[abs(shifts - shifts[peak]) > _PEAK_WIDTH * prefix]
     noise = float(rest.std()) + 1e-30
-    fits -= rest.mean() if abs(rest.mean()) > noise else 0
-    near = fits[abs(shifts) <= prefix]
-    here = near[np.argmax(abs(near))]
-    offset = float(np.angle(here * turns(np.array(-place.offset)))) / (2 * np.pi)
+    tone = rest.mean() if abs(rest.mean()) > noise else 0
+    fits -= tone
+    best = np.argmax(abs(fits) * (abs(shifts) <= prefix))
+    here = inner = fits[best]
+    if abs(here) > _STRONG_PREFIXES * noise:
+        # Multipath biases the angle at a prefix's two ends, so its middle third is better.
+        edge, last = prefix // 3, ends[:, best]
+        inner = (running[last - edge] - running[last - prefix + edge]).sum() - tone / 3
+    offset = float(np.angle(inner * turns(np.array(-place.offset)))) / (2 * np.pi)
     is_seen = abs(here) > _SEEN_PREFIXES * noise
     deviation = noise / (2 * np.pi * math.sqrt(2) * abs(here)) if is_seen else 1.0
     return Prefixes(
