@@ -85,9 +85,10 @@ public:
     {
         d_height = height;
         d_width = padded(columns);
-        d_values.assign(planes * height * d_width, sample{});
+        d_values.resize(planes * height * d_width);
+        clear();
     }
-    void clear() { std::fill(d_values.begin(), d_values.end(), sample{}); }
+    void clear() { std::fill_n(reinterpret_cast<float*>(d_values.data()), 2 * size(), 0.0F); }
 
     extent height() const { return d_height; }
     //! With the padding.

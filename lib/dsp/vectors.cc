@@ -14,9 +14,24 @@ namespace gr::taser::dsp::HWY_NAMESPACE
 //! Fewer numbers than fill a pack, then zeros.
 HWY_INLINE pack load_part(const sample* from, extent count)
 {
+#if HWY_MEM_OPS_MIGHT_FAULT
     sample part[lanes] = {};
     std::copy_n(from, count, part);
     return load(part);
+#else
+    return hn::MaskedLoad(hn::FirstN(df, 2 * count), df, reinterpret_cast<const float*>(from));
+#endif
+}
+
+HWY_INLINE void store_part(pack value, sample* to, extent count)
+{
+#if HWY_MEM_OPS_MIGHT_FAULT
+    sample part[lanes];
+    store(value, part);
+    std::copy_n(part, count, to);
+#else
+    hn::BlendedStore(value, hn::FirstN(df, 2 * count), df, reinterpret_cast<float*>(to));
+#endif
 }
 
 template <class Visit, class... Inputs>
@@ -35,11 +50,8 @@ HWY_INLINE void map_packs(sample* out, extent count, Map map, Inputs... inputs)
     extent n = 0;
     for (; n + lanes <= count; n += lanes)
         store(map(load(inputs + n)...), out + n);
-    if (n < count) {
-        sample part[lanes];
-        store(map(load_part(inputs + n, count - n)...), part);
-        std::copy_n(part, count - n, out + n);
-    }
+    if (n < count)
+        store_part(map(load_part(inputs + n, count - n)...), out + n, count - n);
 }
 
 moments moments_of(const sample* x, extent count)
@@ -126,6 +138,18 @@ void weigh(const sample* x, const sample* pairs, sample* out, extent count)
     map_packs(out, count, map, x, pairs);
 }
 
+float weigh_rows(const_rows x, const sample* pairs, rows out, extent height, extent columns)
+{
+    pack sum = hn::Zero(df);
+    for (extent row = 0; row < height; ++row)
+        for (extent at = 0; at < columns; at += lanes) {
+            const pack value = load(x[row] + at) * load(pairs + at);
+            store(value, out[row] + at);
+            sum = sum + value * value;
+        }
+    return hn::GetLane(hn::SumOfLanes(df, sum));
+}
+
 void add_squares(const sample* x, sample* pairs, extent count)
 {
     const auto map = [](pack value, pack sum) HWY_ATTR { return hn::MulAdd(value, value, sum); };
@@ -179,6 +203,9 @@ TASER_DISPATCHED(void, add_conjugate_product,
     (const sample* a, const sample* b, sample* out, extent count), (a, b, out, count))
 TASER_DISPATCHED(void, weigh,
     (const sample* x, const sample* pairs, sample* out, extent count), (x, pairs, out, count))
+TASER_DISPATCHED(float, weigh_rows,
+    (const_rows x, const sample* pairs, rows out, extent height, extent columns),
+    (x, pairs, out, height, columns))
 TASER_DISPATCHED(void, add_squares,
     (const sample* x, sample* pairs, extent count), (x, pairs, count))
 TASER_DISPATCHED(void, mix,

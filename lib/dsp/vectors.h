@@ -52,6 +52,8 @@ void conjugate_product(const sample* a, const sample* b, sample* out, extent cou
 void add_conjugate_product(const sample* a, const sample* b, sample* out, extent count);
 //! Multiplies real part by real part, and imaginary by imaginary.
 void weigh(const sample* x, const sample* pairs, sample* out, extent count);
+//! The same for each row, up to padded(columns). Returns the result's energy.
+float weigh_rows(const_rows x, const sample* pairs, rows out, extent height, extent columns);
 //! Adds the squares of the parts to \p pairs.
 void add_squares(const sample* x, sample* pairs, extent count);
 

@@ -3,7 +3,7 @@
 
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
-#include "nr/receive/tuning.h"
+#include "nr/receive/cell_statistics.h"
 
 namespace gr::taser::nr
 {
@@ -11,10 +11,6 @@ namespace
 {
 
 constexpr double radians = 2 * M_PI;
-//! An angle with a larger deviation, in radians, may be a whole turn off.
-constexpr double safe_angle = 0.8;
-//! A mean delay need not be known better, in turns across a band.
-constexpr double fine_delay = 0.05;
 
 } // namespace
 
@@ -33,23 +29,30 @@ float channel_estimator::sweep(received_grid& grid, const noise_model& noise,
         const training own = one.is_heard() ? source : training::dmrs;
         channel_samples& samples = d_sampler.run(grid, noise, one, own);
         grid.add(one, 1);
-        if (own == training::dmrs)
-            remove_delay(samples, noise_is_known, one);
+        if (own == training::dmrs) {
+            discount_bursts(samples);
+            one.figures.centre += remove_delay(samples, one.figures.centre);
+        }
         analyse(samples);
-        const float shown = find_noise(samples, noise_is_known);
-        const double offset = find_offset(samples);
+        // The tail of a narrow band, or of a long channel, holds signal too.
+        const float most = noise_is_known ? tuning::settled_noise_ratio : INFINITY;
+        const float raw_tail = measure_groups(samples, 0);
+        const float tail = samples.copies == 1 ? raw_tail : measure_groups(samples, 1);
+        const float shown = std::min(tail, most);
+        d_raw_gain =
+            shown / std::min(raw_tail, most * noise.mean_power(one) / noise.mean_level(one));
+        const double offset = find_offset(samples, shown);
         const time_basis time(samples.groups, samples.weights);
         combine(samples, time, offset);
         one.figures.offset += offset;
-        const double per_cell = double(samples.bands.size() * d_size) / double(samples.cell_count);
-        double weight = 0;
-        for (const symbol_group& group : samples.groups)
-            weight += group.weight / double(samples.groups.size());
-        if (own == training::dmrs)
-            one.channel.aliased =
-                tuning::alias_share * std::max(0.0F, tail_of(d_total) - shown) * per_cell / weight;
-        else
+        measure_term(samples, time, 0);
+        if (own == training::dmrs) {
+            one.figures.sigmas = sigmas_above(d_measured, shown, float(d_rows));
+            one.channel.aliased = tuning::alias_share * (tail - shown) *
+                                  float(double(time.size) * std::pow(time.values[0][0], 2));
+        } else {
             one.channel.aliased *= one.is_decoded ? float(samples.dmrs_share) : tuning::alias_decay;
+        }
         shrink(samples, time, shown, one);
         synthesise(samples, one);
         grid.add(one, -1);
@@ -58,71 +61,18 @@ float channel_estimator::sweep(received_grid& grid, const noise_model& noise,
     return total / float(layers.size());
 }
 
-// The phase from cell to cell gives the mean delay. In strong noise, longer lags refine it.
-void channel_estimator::remove_delay(channel_samples& samples, bool noise_is_known, layer& one)
-{
-    const dmrs_comb comb = samples.comb;
-    const extent groups = length_of(samples.groups);
-    const extent cells = samples.cell_count;
-    const sample* white = samples.cells[samples.white_plane(0)][0];
-    const extent rows = groups * d_antennas;
-    const auto correlation = [&](extent lag) {
-        sample sum;
-        for (extent row = 0; row < rows; ++row) {
-            const sample* values = white + row * samples.cells.width();
-            sum += dot(values, values + lag, cells - lag);
-        }
-        return sum / float(rows * (cells - lag));
-    };
-    const double power = correlation(0).real();
-    const extent band_cells = samples.bands[0].basis->cells;
-    double delay = 0;
-    double deviation = tuning::delay_deviation;
-    for (extent lag = 1; lag < band_cells; lag *= 3) {
-        const double span = radians * double(lag * comb.period);
-        if (lag > 1 && (deviation * span > safe_angle ||
-                        deviation * double(band_cells * comb.period) < fine_delay))
-            break;
-        const sample found = correlation(lag);
-        const double spread = std::max(0.0, power * power / std::norm(found) - 1);
-        const double own = std::sqrt(spread / double(2 * rows * (cells - lag))) / span;
-        if (!(own < deviation && std::norm(found) > 0))
-            continue;
-        const double expected = lag == 1 ? tuning::expected_delay - one.figures.delay : delay;
-        delay = expected + std::arg(found * phasor(-expected * span / radians)) / span;
-        deviation = own;
-        // The basis reaches only so far before its centre, and a long channel must fit in.
-        const double coherence = std::abs(found) / (power - 1);
-        if (lag == 1 && noise_is_known && power > 4 && coherence < 1) {
-            const double early = tuning::early_spreads * std::sqrt(-2 * std::log(coherence)) / span;
-            if (early > -tuning::earliest_path / 2) {
-                delay -= early + tuning::earliest_path / 2;
-                break;
-            }
-        }
-    }
-    // A pair of subcarriers loses by the turn between them.
-    const auto gain = float(1 / std::cos(M_PI * comb.gap * delay));
-    fill_ramp(gain * phasor(delay * (comb.offset + comb.gap / 2.0)), delay * comb.period,
-              d_row.row(0), cells);
-    for (extent row = 0; row < samples.copies * rows; ++row)
-        product(samples.cells.row(row), d_row.row(0), samples.cells.row(row), cells);
-    one.figures.delay += delay;
-}
-
 void channel_estimator::analyse(const channel_samples& samples)
 {
     const extent planes = samples.copies * length_of(samples.groups);
     d_rows = length_of(samples.bands) * d_antennas;
-    d_size = samples.bands[0].basis->size; // The first is the narrowest.
+    d_size = samples.basis->size;
     d_by_group.reset(planes, d_rows, d_size);
     for (extent i = 0; i < length_of(samples.bands); ++i) {
-        const band& part = samples.bands[i];
-        const extent first = part.first_block * block_subcarriers / samples.comb.period;
+        const extent first = samples.bands[i];
         for (extent plane = 0; plane < planes; ++plane)
-            multiply(plain(samples.cells[plane].from(first)), part.basis->analysis[0],
+            multiply(plain(samples.cells[plane].from(first)), samples.basis->analysis[0],
                      {d_by_group[plane][i * d_antennas], d_by_group.width()},
-                     {d_antennas, part.basis->cells, d_size});
+                     {d_antennas, samples.basis->cells, d_size});
     }
 }
 
@@ -137,46 +87,62 @@ void channel_estimator::measure(const_rows coefficients, powers& out)
         out[d] = (squares[d].real() + squares[d].imag()) / float(d_rows);
 }
 
-// It also leaves the signal's profile in a group, which does not depend on the offset.
-float channel_estimator::find_noise(const channel_samples& samples, bool is_known)
+// Whitening shows what interference hid. But it hides a path that the last fit left in the
+// residual.
+void channel_estimator::measure_term(const channel_samples& samples, const time_basis& time,
+                                     extent term)
+{
+    measure(d_by_term[(samples.copies - 1) * time.size + term], d_measured);
+    if (samples.copies == 1)
+        return;
+    measure(d_by_term[term], d_total);
+    for (extent d = 0; d < d_size; ++d)
+        d_measured[d] = std::max(d_measured[d], d_raw_gain * d_total[d]);
+}
+
+// Their mean profile does not depend on the offset. Returns its tail.
+float channel_estimator::measure_groups(const channel_samples& samples, extent copy)
 {
     const extent groups = length_of(samples.groups);
     d_total.assign(d_size, 0);
     for (extent group = 0; group < groups; ++group) {
-        measure(d_by_group[samples.white_plane(group)], d_measured);
+        measure(d_by_group[copy * groups + group], d_measured);
         for (extent d = 0; d < d_size; ++d)
             d_total[d] += d_measured[d] / float(groups);
     }
-    // The tail of a narrow band, or of a long channel, holds signal too.
-    float noise = std::max(tail_of(d_total), 1e-12F * d_total[0] + 1e-20F);
-    if (is_known)
-        noise = std::clamp(noise, 1 / tuning::settled_noise_ratio, tuning::settled_noise_ratio);
-    fit_signal(d_total, noise, d_signal);
-    for (float& power : d_signal)
-        power /= power + noise;
-    return noise;
+    return std::max(tail_of(d_total), 1e-12F * d_total[0] + 1e-20F);
 }
 
-// From the phase between each group and the next.
-double channel_estimator::find_offset(const channel_samples& samples)
+// The least-squares slope of the phase over all pairs of groups. The near ones unwrap the far.
+double channel_estimator::find_offset(const channel_samples& samples, float noise)
 {
+    fit_signal(d_total, noise, d_signal);
+    const extent groups = length_of(samples.groups);
+    const extent kept = padded(std::count_if(d_signal.begin(), d_signal.end(), [&](float power) {
+        return power > tuning::least_wiener_gain * noise;
+    }));
     double turns = 0;
-    double weight = 1e-30;
-    sample* products = d_row.row(0);
-    for (extent group = 1; group < length_of(samples.groups); ++group) {
-        std::fill_n(products, padded(d_size), sample{});
-        for (extent row = 0; row < d_rows; ++row)
-            add_conjugate_product(d_by_group[samples.white_plane(group)][row],
-                                  d_by_group[samples.white_plane(group - 1)][row], products,
-                                  padded(d_size));
-        sample sum;
-        for (extent d = 0; d < d_size; ++d)
-            sum += d_signal[d] * products[d];
-        const double apart = samples.groups[group].time - samples.groups[group - 1].time;
-        turns += std::abs(sum) * apart * std::arg(sum) / radians;
-        weight += std::abs(sum) * apart * apart;
+    double total = 1e-30;
+    for (extent distance = 1; distance < groups; ++distance) {
+        const double so_far = turns / total;
+        for (extent late = distance, early = 0; late < groups; ++late, ++early) {
+            sample* products = d_row.row(0);
+            std::fill_n(products, kept, sample{});
+            for (extent row = 0; row < d_rows; ++row)
+                add_conjugate_product(d_by_group[samples.white_plane(late)][row],
+                                      d_by_group[samples.white_plane(early)][row], products, kept);
+            sample sum;
+            for (extent d = 0; d < std::min(kept, d_size); ++d)
+                sum += d_signal[d] / (d_signal[d] + noise) * products[d];
+            const double apart = samples.groups[late].time - samples.groups[early].time;
+            const double weight = std::abs(sum) * std::sqrt(samples.groups[late].weight *
+                                                            samples.groups[early].weight);
+            turns += weight * apart *
+                     (so_far * apart + std::arg(sum * phasor(-so_far * apart)) / radians);
+            total += weight * apart * apart;
+        }
     }
-    return turns / weight;
+    return turns / total;
 }
 
 void channel_estimator::combine(const channel_samples& samples, const time_basis& time,
@@ -200,21 +166,18 @@ void channel_estimator::shrink(const channel_samples& samples, const time_basis&
 {
     channel_model& channel = one.channel;
     channel_figures& figures = one.figures;
-    const extent white = (samples.copies - 1) * time.size;
-    measure(d_by_term[white], d_measured);
     fit_signal(d_measured, noise, d_signal);
-    figures.sigmas = sigmas_above(d_measured, noise, float(d_rows));
     figures.spans_time = time.size > 1;
     figures.doppler = 0;
     channel.term_count = 0;
     channel.error.fill(channel.aliased);
 
     const double unit = time.values[0][0];
-    const double per_cell = double(samples.bands.size()) / double(samples.cell_count);
+    const double per_cell = 1 / double(samples.basis->cells);
     double freedom = 0;
     for (extent n = 0; n < time.size && figures.sigmas > tuning::audible_sigmas; ++n) {
         if (n > 0)
-            measure(d_by_term[white + n], d_measured);
+            measure_term(samples, time, n);
         const float share = n == 0 ? 1 : share_of(d_signal, d_measured, noise, float(d_rows));
         sample* gains = d_row.row(0);
         std::fill_n(gains, padded(d_size), sample{});
@@ -230,8 +193,7 @@ void channel_estimator::shrink(const channel_samples& samples, const time_basis&
             break;
         channel.term_count = n + 1;
         freedom += passed;
-        for (extent row = 0; row < d_rows; ++row)
-            weigh(d_by_term[n][row], gains, d_by_term[n][row], padded(d_kept[n]));
+        weigh_rows(d_by_term[n], gains, d_by_term[n], d_rows, d_kept[n]);
         for (extent t = 0; t < slot_symbols; ++t) {
             const double value = time.values[n][t];
             channel.shape[t][n] = float(value / unit);
@@ -243,7 +205,7 @@ void channel_estimator::shrink(const channel_samples& samples, const time_basis&
                               std::abs(time.values[1][1] - time.values[1][0]) / unit / radians;
     }
     figures.dmrs_freedom =
-        float(freedom * samples.dmrs_share * double(samples.bands.size()) / one.grant.blocks);
+        float(freedom * samples.dmrs_share * per_cell * block_subcarriers / samples.comb.period);
     if (!one.is_heard())
         figures = {};
     for (extent t = 0; t < slot_symbols; ++t)
@@ -253,14 +215,13 @@ void channel_estimator::shrink(const channel_samples& samples, const time_basis&
 void channel_estimator::synthesise(const channel_samples& samples, layer& one)
 {
     channel_model& channel = one.channel;
-    fill_ramp(1, -one.figures.delay, d_row.row(0), one.count);
+    fill_ramp(1, -one.figures.centre, d_row.row(0), one.count);
     for (extent n = 0; n < channel.term_count; ++n) {
         const rows term = channel.terms[n].from(one.first);
         for (extent i = 0; i < length_of(samples.bands); ++i) {
-            const band& part = samples.bands[i];
             multiply(plain({d_by_term[n][i * d_antennas], d_by_term.width()}),
-                     part.basis->synthesis[0], term.from(part.first_block * block_subcarriers),
-                     {d_antennas, d_kept[n], part.basis->cells * samples.comb.period});
+                     samples.basis->synthesis[0], term.from(samples.bands[i] * samples.comb.period),
+                     {d_antennas, d_kept[n], samples.basis->cells * samples.comb.period});
         }
         for (extent b = 0; b < d_antennas; ++b)
             product(term[b], d_row.row(0), term[b], one.count);

@@ -29,18 +29,19 @@ public:
                 training source, bool noise_is_known);
 
 private:
-    void remove_delay(channel_samples& samples, bool noise_is_known, layer& one);
     void analyse(const channel_samples& samples);
     void measure(const_rows coefficients, powers& out);
-    float find_noise(const channel_samples& samples, bool is_known);
-    double find_offset(const channel_samples& samples);
+    float measure_groups(const channel_samples& samples, extent copy);
+    void measure_term(const channel_samples& samples, const time_basis& time, extent term);
+    double find_offset(const channel_samples& samples, float noise);
     void combine(const channel_samples& samples, const time_basis& time, double offset);
     void shrink(const channel_samples& samples, const time_basis& time, float noise, layer& one);
     void synthesise(const channel_samples& samples, layer& one);
 
     extent d_antennas;
-    extent d_rows = 0; //!< Bands times antennas.
-    extent d_size = 0; //!< The vectors that every band's basis has.
+    extent d_rows = 0;    //!< Bands times antennas.
+    extent d_size = 0;    //!< The vectors that every band's basis has.
+    float d_raw_gain = 1; //!< The noise after whitening, over that before.
     channel_sampler d_sampler;
     table d_by_group; //!< [copy and group][band and antenna][vector]
     table d_by_term;  //!< [copy and term][band and antenna][vector]

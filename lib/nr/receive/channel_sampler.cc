@@ -26,6 +26,26 @@ channel_sampler::channel_sampler(extent antennas, extent tiles)
 {
 }
 
+/*
+ * What the residual holds beyond the symbols' variances, which d_weights has so far: noise, wrong
+ * decisions and the channels' errors. The DMRS fits even a wrong channel, so no symbol may seem
+ * much cleaner than the median one.
+ */
+per_symbol<float> channel_sampler::residual_powers(const received_grid& grid, extent tile) const
+{
+    per_symbol<float> powers{};
+    for (extent t = 0; t < slot_symbols; ++t)
+        powers[t] =
+            grid.residual_power(tile, t) -
+            moments_of(d_weights.row(t) + tile * tile_width, tile_width).sum.real() / tile_width;
+    per_symbol<float> sorted = powers;
+    std::sort(sorted.begin(), sorted.end());
+    const float least = tuning::least_residual_share * sorted[slot_symbols / 2];
+    for (float& power : powers)
+        power = std::max(power, least);
+    return powers;
+}
+
 void channel_sampler::weigh_elements(const received_grid& grid, const noise_model& noise,
                                      const std::vector<layer>& layers, training source)
 {
@@ -33,19 +53,22 @@ void channel_sampler::weigh_elements(const received_grid& grid, const noise_mode
         if (!grid.cancelled()[t])
             continue;
         sample* row = d_weights.row(t);
-        for (extent tile = 0; tile < grid.tiles(); ++tile)
-            std::fill_n(row + tile * tile_width, tile_width,
-                        pair((source == training::dmrs ? noise.level(tile) : noise.power(tile)) *
-                             noise.excess(tile, t)));
+        std::fill_n(row, d_weights.width(), sample{});
         for (const layer& one : layers)
             if (one.is_heard() && !one.is_decoded && one.data[t] != 0)
                 for (extent k = 0; k < one.width; ++k)
                     row[one.origin + k] += one.channel.gains[k] * one.variance.row(t)[k];
-        for (const layer& one : layers)
-            if (one.is_heard() && source == training::all_symbols)
-                shift(row + one.origin + one.first, pair(one.channel.aliased), one.count);
-        for (extent k = 0; k < d_weights.width(); ++k)
-            row[k] = {1 / row[k].real(), 1 / row[k].imag()};
+    }
+    for (extent tile = 0; tile < grid.tiles(); ++tile) {
+        per_symbol<float> powers{};
+        if (source == training::all_symbols)
+            powers = residual_powers(grid, tile);
+        for (extent t = 0; t < slot_symbols; ++t) {
+            const sample level = pair(std::max(powers[t], noise.level(tile)));
+            sample* row = d_weights.row(t) + tile * tile_width;
+            for (extent k = 0; k < tile_width && grid.cancelled()[t]; ++k)
+                row[k] = {1 / (row[k].real() + level.real()), 1 / (row[k].imag() + level.imag())};
+        }
     }
 }
 
@@ -59,7 +82,7 @@ channel_samples& channel_sampler::run(const received_grid& grid, const noise_mod
     // A product's last vector may reach past a band.
     d_out.cells.reset(d_out.copies * length_of(d_out.groups), d_antennas,
                       d_out.cell_count + row_multiple);
-    fill_ramp(1, -one.figures.delay, d_ramp.row(0), one.count);
+    fill_ramp(1, -one.figures.centre, d_ramp.row(0), one.count);
     for (extent index = 0; index < length_of(d_out.groups); ++index)
         sample_group(grid, one, index);
     if (d_out.copies == 2)
@@ -73,10 +96,11 @@ void channel_sampler::lay_out(const layer& one, training source)
     d_out.comb = source == training::dmrs ? comb_of(grant, one.index) : every_pair;
     d_out.bands.clear();
     const extent bands = (grant.blocks + tuning::widest_band - 1) / tuning::widest_band;
+    const extent width = (grant.blocks + bands - 1) / bands;
+    d_out.basis = &frequency_basis::of(width, d_out.comb);
     for (extent i = 0; i < bands; ++i) {
-        const extent first = i * grant.blocks / bands;
-        const extent blocks = (i + 1) * grant.blocks / bands - first;
-        d_out.bands.push_back({first, &frequency_basis::of(blocks, d_out.comb)});
+        const extent block = i * (grant.blocks - width) / std::max<extent>(1, bands - 1);
+        d_out.bands.push_back(block * block_subcarriers / d_out.comb.period);
     }
     d_out.groups.clear();
     if (source == training::dmrs) {
@@ -174,18 +198,17 @@ void channel_sampler::sample_group(const received_grid& grid, const layer& one, 
 
 void channel_sampler::whiten(const noise_model& noise, const layer& one)
 {
-    for (const band& part : d_out.bands) {
-        const extent first = part.first_block * block_subcarriers;
-        const extent centre = first + part.basis->cells * d_out.comb.period / 2;
+    const extent cells = d_out.basis->cells;
+    for (const extent first : d_out.bands) {
+        const extent centre = (first + cells / 2) * d_out.comb.period;
         const table* whitener = noise.band_whitener((one.origin + one.first + centre) / tile_width);
         for (extent group = 0; group < length_of(d_out.groups); ++group) {
-            const const_rows from = d_out.cells[group].from(first / d_out.comb.period);
-            const rows to = d_out.cells[d_out.white_plane(group)].from(first / d_out.comb.period);
+            const const_rows from = d_out.cells[group].from(first);
+            const rows to = d_out.cells[d_out.white_plane(group)].from(first);
             if (whitener)
-                multiply(plain((*whitener)[0]), from, to,
-                         {d_antennas, d_antennas, part.basis->cells});
+                multiply(plain((*whitener)[0]), from, to, {d_antennas, d_antennas, cells});
             for (extent b = 0; b < d_antennas && !whitener; ++b)
-                std::copy_n(from[b], part.basis->cells, to[b]);
+                std::copy_n(from[b], cells, to[b]);
         }
     }
 }

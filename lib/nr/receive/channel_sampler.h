@@ -11,19 +11,14 @@ namespace gr::taser::nr
 //! What a channel is learnt from.
 enum class training : bool { dmrs, all_symbols };
 
-//! Some of a layer's blocks, with their basis.
-struct band {
-    extent first_block; //!< Counted from the layer's first.
-    const frequency_basis* basis;
-};
-
 //! Noisy observations of one layer's channel, without its known delay and offset.
 struct channel_samples {
     //! The plane that statistics are taken from: whitened, if the noise is not white.
     extent white_plane(extent group) const { return (copies - 1) * length_of(groups) + group; }
 
     dmrs_comb comb;
-    std::vector<band> bands;
+    const frequency_basis* basis;
+    std::vector<extent> bands; //!< Their first cells. All have the basis's width, and may overlap.
     std::vector<symbol_group> groups;
     per_symbol<double> weights;
     double dmrs_share; //!< Of those weights.
@@ -53,6 +48,7 @@ public:
                          training source);
 
 private:
+    per_symbol<float> residual_powers(const received_grid& grid, extent tile) const;
     void lay_out(const layer& one, training source);
     void weigh_groups(const layer& one);
     void sample_group(const received_grid& grid, const layer& one, extent index);

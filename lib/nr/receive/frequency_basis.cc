@@ -2,6 +2,7 @@
 #include "nr/receive/frequency_basis.h"
 
 #include "dsp/hermitian.h"
+#include "dsp/vectors.h"
 #include "nr/receive/tuning.h"
 
 #include <map>
@@ -28,15 +29,16 @@ precise correlation_at(extent lag)
     static const std::vector<precise> correlations = [] {
         constexpr int delays = 2048;
         std::vector<precise> sums(tuning::widest_band * block_subcarriers);
+        std::vector<precise> terms, steps;
         for (int i = -delays / 2; i < delays / 2; ++i) {
-            const double delay = double(i) / delays;
-            const precise step = std::polar(1.0, -2 * M_PI * delay);
-            precise term = power_at(delay);
-            for (precise& sum : sums) {
-                sum += term;
-                term *= step;
-            }
+            terms.emplace_back(power_at(double(i) / delays));
+            steps.push_back(std::polar(1.0, -2 * M_PI * i / delays));
         }
+        for (precise& sum : sums)
+            for (int i = 0; i < delays; ++i) {
+                sum += terms[i];
+                terms[i] *= steps[i];
+            }
         return sums;
     }();
     return lag < 0 ? std::conj(correlations[-lag]) : correlations[lag];
@@ -47,23 +49,29 @@ precise correlation_at(extent lag)
 frequency_basis::frequency_basis(extent blocks, dmrs_comb comb)
     : cells(blocks * block_subcarriers / comb.period),
       size(std::min(cells, extent(tuning::widest_delay_span * block_subcarriers * blocks) + 2)),
-      analysis(cells, size), synthesis(size, blocks * block_subcarriers)
+      analysis(cells, size), synthesis(size, blocks * block_subcarriers),
+      scan(cells, scan_steps * cells)
 {
-    const auto with_cell = [comb](extent k, extent cell) {
-        const extent lag = k - comb.offset - cell * comb.period;
-        return (correlation_at(lag) + correlation_at(lag - comb.gap)) / 2.0;
-    };
+    const extent width = blocks * block_subcarriers;
+    std::vector<precise> with_cells(width * cells); // [subcarrier][cell]
+    for (extent k = 0; k < width; ++k)
+        for (extent cell = 0, lag = k - comb.offset; cell < cells; ++cell, lag -= comb.period)
+            with_cells[k * cells + cell] =
+                (correlation_at(lag) + correlation_at(lag - comb.gap)) / 2.0;
+    const auto with_cell = [&](extent k, extent cell) { return with_cells[k * cells + cell]; };
     std::vector<precise> covariance(cells * cells);
     for (extent i = 0, k = comb.offset; i < cells; ++i, k += comb.period)
         for (extent j = 0; j < cells; ++j)
             covariance[i * cells + j] = (with_cell(k, j) + with_cell(k + comb.gap, j)) / 2.0;
     const eigensystem found = eigensystem_of(covariance, cells).value();
 
+    for (extent cell = 0; cell < cells; ++cell)
+        fill_ramp(1, double(cell) / double(scan_steps * cells), scan.row(cell), scan_steps * cells);
     for (extent d = 0; d < size; ++d) {
         const precise* vector = found.vector(cells - 1 - d);
         for (extent cell = 0; cell < cells; ++cell)
             analysis.row(cell)[d] = std::conj(vector[cell]);
-        for (extent k = 0; k < blocks * block_subcarriers; ++k) {
+        for (extent k = 0; k < width; ++k) {
             precise sum;
             for (extent cell = 0; cell < cells; ++cell)
                 sum += with_cell(k, cell) * vector[cell];

@@ -25,6 +25,9 @@ struct frequency_basis {
     extent size;
     table analysis;  //!< [cell][vector], with orthonormal columns
     table synthesis; //!< [vector][subcarrier]
+    //! [cell][n] matches a path whose phase falls by n / (scan_steps cells) turns a cell.
+    table scan;
+    static constexpr extent scan_steps = 2;
 };
 
 } // namespace gr::taser::nr

@@ -38,4 +38,21 @@ void layer::start(int slot, symbol_set symbols)
     write_dmrs(grant, index, slot, mean[0].from(first));
 }
 
+float channel_error(const std::vector<layer>& layers, extent tile, extent symbol)
+{
+    float sum = 0;
+    for (const layer& one : layers)
+        if (one.covers(tile) && one.is_heard() && one.data[symbol] != 0)
+            sum += one.channel.error[symbol];
+    return sum;
+}
+
+float weakest_power(const std::vector<layer>& layers)
+{
+    float weakest = 1;
+    for (const layer& one : layers)
+        weakest = one.is_heard() ? std::min(weakest, one.figures.power) : weakest;
+    return weakest;
+}
+
 } // namespace gr::taser::nr

@@ -35,7 +35,7 @@ struct channel_model {
 struct channel_figures {
     float power = 0;
     float sigmas = 0;        //!< By which that stands out from the noise.
-    double delay = 0;        //!< The mean, as a share of a symbol without its prefix.
+    double centre = 0;       //!< The delay of its basis, as a share of a symbol.
     double offset = 0;       //!< In turns a symbol, as is the next.
     double doppler = 0;      //!< The largest shift, for a spectrum like Jakes's.
     bool spans_time = false; //!< Otherwise those two are unknown.
@@ -69,5 +69,10 @@ struct layer {
     table mean, variance;      //!< [symbol][k]: what is known of the symbols. The second has pairs,
     table estimate, precision; //!< as has the fourth: what the detector adds to that.
 };
+
+//! The sum of the errors of the channels that meet there.
+float channel_error(const std::vector<layer>& layers, extent tile, extent symbol);
+//! Of the layers that are heard, or the slot's mean power if there is none.
+float weakest_power(const std::vector<layer>& layers);
 
 } // namespace gr::taser::nr

@@ -11,6 +11,7 @@ namespace
 constexpr extent band_width = noise_model::band_tiles * tile_width;
 //! The samples that a belief of "no excess" counts for.
 constexpr float prior_freedom = 10;
+constexpr float rounding_noise = 1e-14F;
 //! Of the samples, that the channels' fits are believed to leave.
 constexpr float least_free_share = 0.25F;
 
@@ -71,7 +72,7 @@ symbol_set noise_model::plan(const std::vector<layer>& layers)
     };
     for (extent band = 0; band < length_of(d_bands); ++band)
         d_bands[band].has_data = !mark(band, false) && mark(band, true);
-    d_samples.reset(1, d_antennas, length_of(d_symbols) * band_width);
+    d_samples.reset(1, d_antennas, length_of(d_symbols) * d_used.width());
     return symbols;
 }
 
@@ -97,24 +98,48 @@ void noise_model::fit(const received_grid& grid, const std::vector<layer>& layer
             tile.freedom =
                 std::max(least_free_share * tile.samples, tile.freedom - one.figures.dmrs_freedom);
         }
-    const extent run = length_of(d_symbols) * tile_width;
     for (extent first = 0; first < length_of(d_tiles); first += band_tiles) {
         const extent end = std::min(first + band_tiles, length_of(d_tiles));
-        for (extent tile = first; tile < end; ++tile) {
-            float energy = 0;
-            for (extent b = 0; b < d_antennas; ++b) {
-                sample* samples = d_samples.row(b) + (tile - first) * run;
-                for (extent i = 0; i < length_of(d_symbols); ++i)
-                    weigh(grid.residual(d_symbols[i])[b] + tile * tile_width,
-                          d_used.row(d_symbols[i]) + tile * tile_width, samples + i * tile_width,
-                          tile_width);
-                energy += energy_of(samples, run);
-            }
-            d_tiles[tile].power =
-                energy / (std::max(1.0F, d_tiles[tile].freedom) * float(d_antennas));
-        }
-        fit_band(first, end);
+        take_samples(grid, first, end);
+        fit_level(first, end);
     }
+}
+
+void noise_model::fit_covariance(const std::vector<layer>& layers)
+{
+    const float harmless = tuning::harmless_noise * weakest_power(layers) * float(d_antennas);
+    for (extent first = 0; first < length_of(d_tiles); first += band_tiles)
+        if (d_bands[first / band_tiles].loudest > harmless && !d_bands[first / band_tiles].has_data)
+            fit_band(first, std::min(first + band_tiles, length_of(d_tiles)));
+}
+
+void noise_model::take_samples(const received_grid& grid, extent first, extent end)
+{
+    const extent run = length_of(d_symbols) * tile_width;
+    for (extent tile = first; tile < end; ++tile)
+        d_tiles[tile].power = 0;
+    float quietest = INFINITY;
+    float loudest = 0;
+    for (extent i = 0; i < length_of(d_symbols); ++i) {
+        const extent t = d_symbols[i];
+        float energy = 0;
+        for (extent tile = first; tile < end; ++tile) {
+            const rows samples = d_samples[0].from(tile * run + i * tile_width);
+            const float own =
+                weigh_rows(grid.residual(t).from(tile * tile_width),
+                           d_used.row(t) + tile * tile_width, samples, d_antennas, tile_width);
+            d_tiles[tile].power +=
+                own / (std::max(1.0F, d_tiles[tile].freedom) * float(d_antennas));
+            energy += own;
+        }
+        const float count = energy_of(d_used.row(t) + first * tile_width, band_width) / 2;
+        if (count > 0) {
+            quietest = std::min(quietest, energy / count);
+            loudest = std::max(loudest, energy / count);
+        }
+    }
+    band_noise& band = d_bands[first / band_tiles];
+    band.is_bound = band.has_data || loudest > tuning::burst_ratio * quietest;
 }
 
 void noise_model::fit_tiles(extent first, extent end, fitted& out)
@@ -123,9 +148,9 @@ void noise_model::fit_tiles(extent first, extent end, fitted& out)
     for (extent tile = first; tile < end; ++tile)
         freedom += d_tiles[tile].freedom;
     const extent run = length_of(d_symbols) * tile_width;
-    d_whitener.add_columns(d_samples[0].from(first % band_tiles * run), (end - first) * run);
+    d_whitener.add_columns(d_samples[0].from(first * run), (end - first) * run);
     d_whitener.fit(std::max(1.0F, freedom), tuning::least_noise);
-    out.is_white = d_whitener.is_white() || d_bands[first / band_tiles].has_data;
+    out.is_white = d_whitener.is_white();
     out.level = d_whitener.level();
     if (out.is_white)
         return;
@@ -133,21 +158,39 @@ void noise_model::fit_tiles(extent first, extent end, fitted& out)
     std::copy_n(d_whitener.matrix()[0], out.whitener.size(), out.whitener.row(0));
 }
 
-void noise_model::fit_band(extent first, extent end)
+void noise_model::fit_level(extent first, extent end)
 {
-    fitted& whole = d_bands[first / band_tiles].whole;
-    fit_tiles(first, end, whole);
-    bool is_even = whole.is_white;
+    band_noise& band = d_bands[first / band_tiles];
+    float energy = 0;
+    float freedom = 1e-3F;
+    for (extent i = first; i < end; ++i) {
+        energy += d_tiles[i].power * d_tiles[i].freedom;
+        freedom += d_tiles[i].freedom;
+    }
+    const float mean = std::max(energy / freedom, tuning::least_noise);
+    band.whole.is_white = band.is_even = true;
+    band.loudest = 0;
     for (extent i = first; i < end; ++i) {
         tile_noise& tile = d_tiles[i];
-        static_cast<fitted&>(tile) = whole;
-        if (tile.samples == 0)
-            tile.power = whole.level;
-        else if (tile.power > whole.level * scatter_limit(tile.freedom * float(d_antennas)))
-            is_even = false;
+        const bool stands_out = tile.power > mean * scatter_limit(tile.freedom * float(d_antennas));
+        tile.power = tile.samples > 0 ? tile.power : mean;
+        tile.level = stands_out ? tile.power : mean;
+        tile.is_white = true;
+        band.is_even = band.is_even && !stands_out;
+        band.loudest = std::max(band.loudest, tile.power);
     }
+}
+
+void noise_model::fit_band(extent first, extent end)
+{
+    band_noise& band = d_bands[first / band_tiles];
+    fit_tiles(first, end, band.whole);
+    for (extent i = first; i < end; ++i)
+        static_cast<fitted&>(d_tiles[i]) = band.whole;
+    if (band.is_even && band.whole.is_white)
+        return;
     // An interferer's direction changes with frequency, so its covariance is best taken narrowly.
-    for (extent from = first, to = first; from < end && !is_even; from = to) {
+    for (extent from = first, to = first; from < end; from = to) {
         float freedom = 0;
         for (; to < end && freedom < tuning::samples_per_antenna * float(d_antennas); ++to)
             freedom += d_tiles[to].freedom;
@@ -184,7 +227,7 @@ bool noise_model::fit_excess(const std::vector<per_symbol<residual_tally>>& tall
             const bool stands_out = ratio_of(own) > usual * scatter_limit(own.freedom);
             float& excess = d_bands[i].excess[t];
             const float factor =
-                std::max(stands_out ? ratio_of(own) : usual, d_bands[i].has_data ? 0 : 1 / excess);
+                std::max(stands_out ? ratio_of(own) : usual, d_bands[i].is_bound ? 0 : 1 / excess);
             excess *= factor;
             has_changed = has_changed || (own.freedom > 0 &&
                                           std::max(factor, 1 / factor) > tuning::tolerated_excess);
@@ -211,7 +254,7 @@ float noise_model::mean_power(const layer& one) const
 {
     float sum = 0;
     for (extent tile = one.first_tile(); tile < one.end_tile(); ++tile)
-        sum += d_tiles[tile].power;
+        sum += std::max(d_tiles[tile].power, rounding_noise);
     return sum / float(one.end_tile() - one.first_tile());
 }
 

@@ -31,22 +31,20 @@ public:
     symbol_set plan(const std::vector<layer>& layers);
     //! Unit white noise, until fit().
     void start();
+    //! Takes the noise for white.
     void fit(const received_grid& grid, const std::vector<layer>& layers);
+    //! After fit(): finds the interference in it.
+    void fit_covariance(const std::vector<layer>& layers);
 
     void forget_excess();
     //! From tallies[band][symbol]. Returns whether detection is worth doing again.
     bool fit_excess(const std::vector<per_symbol<residual_tally>>& tallies);
 
     float level(extent tile) const { return d_tiles[tile].level; }
-    //! The same before whitening, on the mean antenna.
-    float power(extent tile) const
-    {
-        return std::max(level(tile), whitener(tile) ? d_tiles[tile].power : 0);
-    }
     //! The least that the level may be, once all data are known.
     float floor(extent tile) const
     {
-        return d_bands[tile / band_tiles].has_data ? tuning::least_noise : level(tile);
+        return d_bands[tile / band_tiles].is_bound ? tuning::least_noise : level(tile);
     }
     float excess(extent tile, extent symbol) const
     {
@@ -79,10 +77,15 @@ private:
     };
     struct band_noise {
         fitted whole;
-        bool has_data = false; //!< No sample is free of it, so the level is too high.
+        float loudest = 0;     //!< Of its tiles' powers.
+        bool is_even = true;   //!< No tile stands out.
+        bool has_data = false; //!< No sample is free of it.
+        bool is_bound = false; //!< The level may be too high: by that, or by a burst.
         per_symbol<float> excess{};
     };
 
+    void take_samples(const received_grid& grid, extent first, extent end);
+    void fit_level(extent first, extent end);
     void fit_band(extent first, extent end);
     void fit_tiles(extent first, extent end, fitted& out);
 
@@ -91,7 +94,7 @@ private:
     std::vector<tile_noise> d_tiles;
     std::vector<band_noise> d_bands;
     table d_used;    //!< [symbol][k]: pairs of 1 where the residual is taken.
-    table d_samples; //!< [antenna][tile of a band][symbol][k]
+    table d_samples; //!< [antenna][tile][symbol][k]
     adaptive_whitener d_whitener;
 };
 

@@ -51,6 +51,14 @@ extent received_grid::read_with_care(const sample* grid)
     return size() - std::count_if(grid, grid + size(), is_finite);
 }
 
+float received_grid::residual_power(extent tile, extent symbol) const
+{
+    float energy = 0;
+    for (extent b = 0; b < antennas(); ++b)
+        energy += energy_of(residual(symbol)[b] + tile * tile_width, tile_width);
+    return energy / float(tile_width * antennas());
+}
+
 void received_grid::cancel(const std::vector<layer>& layers, symbol_set symbols)
 {
     d_cancelled = symbols;

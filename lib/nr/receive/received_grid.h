@@ -32,6 +32,8 @@ public:
     {
         return d_cancelled[symbol] ? d_residual[symbol] : d_samples[symbol];
     }
+    //! The mean, on one antenna.
+    float residual_power(extent tile, extent symbol) const;
     extent antennas() const { return d_samples.height(); }
     extent size() const { return antennas() * slot_symbols * d_subcarriers; }
     extent tiles() const { return d_samples.width() / tile_width; }

@@ -108,7 +108,8 @@ void search_detector::add_vector(extent symbol, extent k)
             y[b] += gain * mean;
         }
     }
-    d_noise[d_count] = d_view.noise();
+    // With no antenna to spare, the least error in a channel makes a wrong vector fit best.
+    d_noise[d_count] = std::max(d_view.noise(), size > d_antennas ? tuning::overloaded_noise : 0);
     d_count += has_data ? 1 : 0;
 }
 

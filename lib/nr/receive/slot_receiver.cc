@@ -3,6 +3,8 @@
 
 #include "nr/receive/tuning.h"
 
+#include <functional>
+
 namespace gr::taser::nr
 {
 namespace
@@ -43,7 +45,7 @@ extent slot_receiver::receive(const sample* grid, int slot,
         d_users[i].start(earlier.at(i));
     learn_from_dmrs();
     detect_and_decode(0, false);
-    for (int round = 1; round <= options.rounds && is_worth_a_round(); ++round) {
+    for (int round = 1; round <= options.rounds && is_worth_a_round(round); ++round) {
         if (options.check)
             options.check();
         learn_from_decoder();
@@ -52,42 +54,71 @@ extent slot_receiver::receive(const sample* grid, int slot,
     return broken;
 }
 
-// One sweep is enough unless ports leak into each other by more than the noise, or that is
-// coloured.
+// One sweep is enough unless ports leak into each other by more than the noise. What they leak
+// looks like interference, so the noise counts as white until it has settled.
 void slot_receiver::learn_from_dmrs()
 {
     d_noise.start();
     d_grid.cancel(d_layers, d_dmrs_symbols);
     float before = 0;
-    for (int sweep = 0; sweep < tuning::most_pilot_sweeps; ++sweep) {
+    for (int sweep = 0; sweep < tuning::most_white_sweeps; ++sweep) {
         const float shown = d_estimator.sweep(d_grid, d_noise, d_layers, training::dmrs, sweep > 0);
         d_noise.fit(d_grid, d_layers);
         float level = 0;
-        float weakest = 1;
-        for (const layer& one : d_layers) {
-            level += d_noise.mean_level(one) / float(d_layers.size());
-            weakest = one.is_heard() ? std::min(weakest, one.figures.power) : weakest;
-        }
-        const float negligible = tuning::negligible_noise * weakest + tuning::least_noise;
+        for (const layer& one : d_layers)
+            level += d_noise.mean_power(one) / float(d_layers.size());
+        const float negligible =
+            tuning::negligible_noise * weakest_power(d_layers) + tuning::least_noise;
         const float ratio = (level + negligible) / ((sweep == 0 ? shown : before) + negligible);
-        if (std::max(ratio, 1 / ratio) < tuning::settled_noise_ratio &&
-            (sweep > 0 || d_noise.is_white()))
+        if (std::max(ratio, 1 / ratio) < tuning::settled_noise_ratio)
             break;
         before = level;
     }
+    d_noise.fit_covariance(d_layers);
+    for (int sweep = 0; sweep < tuning::coloured_sweeps && !d_noise.is_white(); ++sweep)
+        learn_again(training::dmrs);
+}
+
+void slot_receiver::learn_again(training source)
+{
+    d_estimator.sweep(d_grid, d_noise, d_layers, source, source == training::dmrs);
+    d_noise.fit(d_grid, d_layers);
+    d_noise.fit_covariance(d_layers);
+}
+
+// Wrong decisions would only spoil a channel whose error is nothing beside theirs.
+bool slot_receiver::channels_can_improve() const
+{
+    for (extent tile = 0; tile < d_grid.tiles(); ++tile) {
+        float error = 0;
+        float residual = 0;
+        for (extent t = 0; t < slot_symbols; ++t) {
+            const float own = channel_error(d_layers, tile, t);
+            error += (d_noise.level(tile) + own) * d_noise.excess(tile, t) - d_noise.level(tile);
+            residual += d_grid.residual_power(tile, t);
+        }
+        if (std::abs(error) > tuning::least_error_share * residual)
+            return true;
+    }
+    return false;
 }
 
 void slot_receiver::learn_from_decoder()
 {
     for (user& one : d_users)
-        one.set_symbols(tuning::teaching_weight, tuning::evidence_weight);
+        one.set_symbols(1, tuning::evidence_weight);
     d_grid.cancel(d_layers, all_symbols);
-    d_estimator.sweep(d_grid, d_noise, d_layers, training::all_symbols, false);
-    d_noise.fit(d_grid, d_layers);
+    if (channels_can_improve())
+        learn_again(training::all_symbols);
     // A prior must not hold what the detector said of the same samples.
+    for (layer& one : d_layers)
+        if (!one.is_decoded)
+            d_grid.add(one, 1);
     for (user& one : d_users)
         one.set_symbols(tuning::prior_weight, 0);
-    d_grid.cancel(d_layers, all_symbols);
+    for (layer& one : d_layers)
+        if (!one.is_decoded)
+            d_grid.add(one, -1);
 }
 
 void slot_receiver::detect_and_decode(int round, bool search)
@@ -104,16 +135,21 @@ void slot_receiver::detect_and_decode(int round, bool search)
         one.decode(round);
 }
 
-bool slot_receiver::is_worth_a_round()
+// Users who are left together can still help each other. One who is left alone has only its own
+// soft symbols to gain from, and those must be good.
+bool slot_receiver::is_worth_a_round(int round)
 {
+    const auto open = std::count_if(d_users.begin(), d_users.end(), std::mem_fn(&user::is_open));
     bool has_hope = false;
-    float progress = 0;
+    bool has_moved = round == 1;
     for (user& one : d_users) {
-        progress = std::max(progress, one.take_progress());
+        const user::progress made = one.take_progress();
+        has_moved = has_moved || made == user::progress::clear ||
+                    (made == user::progress::faint && open > 1);
         one.judge_hope(d_noise, d_grid.antennas());
         has_hope = has_hope || one.has_hope();
     }
-    return has_hope && progress > tuning::least_progress;
+    return has_hope && has_moved;
 }
 
 user_report slot_receiver::report(const user& one) const

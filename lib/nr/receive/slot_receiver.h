@@ -45,9 +45,11 @@ public:
 
 private:
     void learn_from_dmrs();
+    void learn_again(training source);
+    bool channels_can_improve() const;
     void learn_from_decoder();
     void detect_and_decode(int round, bool search);
-    bool is_worth_a_round();
+    bool is_worth_a_round(int round);
 
     std::vector<allocation> d_grants;
     std::vector<layer> d_layers;

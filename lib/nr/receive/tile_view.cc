@@ -32,16 +32,12 @@ void tile_view::show(const received_grid& grid, const noise_model& noise,
     d_model = &noise;
     d_tile = tile;
     d_layers.clear();
-    d_errors.fill(0);
+    for (extent t = 0; t < slot_symbols; ++t)
+        d_errors[t] = channel_error(layers, tile, t);
     d_moves = false;
-    for (layer& one : layers) {
-        if (!one.covers(tile) || !one.is_heard())
-            continue;
-        for (extent t = 0; t < one.grant.symbols; ++t)
-            d_errors[one.grant.first_symbol + t] += one.channel.error[one.grant.first_symbol + t];
-        if (!one.is_decoded)
+    for (layer& one : layers)
+        if (one.covers(tile) && one.is_heard() && !one.is_decoded)
             d_layers.push_back({&one, tile * tile_width - one.origin, {}, {}});
-    }
     const extent planes = length_of(d_layers) * planes_per_layer + 1;
     if (d_planes.size() < planes * d_antennas * tile_width)
         d_planes.reset(planes, d_antennas, tile_width);

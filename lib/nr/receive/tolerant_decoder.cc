@@ -43,7 +43,7 @@ bool tolerant_decoder::decode(const soft_bit* planes)
     d_has_extrinsic = false;
     for (std::size_t i = 0; i < d_decoders.size(); ++i) {
         d_chosen = (d_last_passed + i) % d_decoders.size();
-        if (d_decoders[d_chosen].decode(planes, int(tuning::decoder_iterations))) {
+        if (d_decoders[d_chosen].decode(planes, tuning::decoder_iterations)) {
             d_last_passed = d_chosen;
             return true;
         }

@@ -5,47 +5,54 @@
 namespace gr::taser::nr::tuning
 {
 
-// The channel's basis in frequency. Delays are shares of a symbol, from the user's mean delay.
+// The delay profile behind the frequency basis. Delays are shares of a symbol, from the mean delay.
 constexpr int widest_band = 16; //!< In resource blocks.
 constexpr float typical_spread = 0.0012F;
-constexpr float early_decay =
-    2; //!< How much faster power falls before the mean delay than after it.
+constexpr float early_decay = 2; //!< How much faster power falls before the mean.
 constexpr float earliest_path = -0.06F;
 constexpr float latest_path = 0.13F;
 constexpr float stray_path_power = 1e-2F;  //!< The factor on paths beyond those two.
 constexpr float widest_delay_span = 0.33F; //!< That the data can teach.
 
 // Channel estimation.
-constexpr int most_pilot_sweeps = 5;
+constexpr int most_white_sweeps = 5;
+constexpr int coloured_sweeps = 2;
 constexpr float settled_noise_ratio = 1.25F; //!< Between one sweep's residual and the last.
-constexpr float negligible_noise = 1e-4F;
-constexpr float expected_delay =
-    0.045F; //!< The centre of the range in which a mean delay is sought,
-constexpr float delay_deviation = 0.03F; //!< and how far off it may be at first.
-constexpr float alias_share = 1;         //!< Of the tail's power, that is taken for aliased.
-constexpr float early_spreads = 1.3F; //!< How far before its mean a long channel is taken to begin.
-constexpr float alias_decay = 0.6F;   //!< With each round, until the user is decoded.
+constexpr float negligible_noise = 1e-4F;    //!< Against the weakest layer.
+constexpr float expected_delay = 0.045F;     //!< The centre of the range of mean delays.
+constexpr float latest_centre = 0.03F;       //!< So that a long channel's start fits the basis.
+constexpr float coarse_delay = 0.2F;         //!< In turns a band. Beyond it, delays are scanned.
 constexpr float least_wiener_gain = 0.2F;
-constexpr float doppler_sigmas = 3; //!< By which a change in time must stand out from the noise.
-constexpr float least_local_weight = 0.5F; //!< Of a block, against the mean.
-constexpr float audible_sigmas = 3;        //!< From which a layer is detected,
-constexpr float heard_sigmas = 7;  //!< and from which its user has failed and is not silent,
-constexpr float crosstalk = 3e-4F; //!< unless it is this far below the strongest.
+constexpr float least_local_weight = 0.5F;   //!< Of a block, against the mean.
+constexpr float least_residual_share = 0.3F; //!< Of a symbol, against the median one's.
+constexpr float doppler_sigmas = 3;          //!< By which a change in time must stand out.
+constexpr float alias_share = 0.3F;          //!< Of the signal in the basis's tail.
+constexpr float alias_decay = 0.6F;          //!< With each round, until the user is decoded.
+
+// Who is there.
+constexpr float audible_sigmas = 3; //!< From which a layer is detected,
+constexpr float heard_sigmas = 7;   //!< and from which its user has failed and is not silent,
+constexpr float crosstalk = 3e-4F;  //!< unless it is this far below the strongest.
 
 // Noise.
 constexpr float least_noise = 1e-5F;
-constexpr float samples_per_antenna = 3; //!< For one covariance.
-constexpr float tolerated_excess =
-    1.3F; //!< Of the data's residual over the noise that the DMRS gave.
+constexpr float harmless_noise = 3e-5F;   //!< Against the weakest layer on all antennas.
+constexpr float samples_per_antenna = 3;  //!< For one covariance.
+constexpr float tolerated_excess = 1.3F;  //!< Of the data's residual over the DMRS's.
+constexpr float overloaded_noise = 2e-4F; //!< The least, where layers outnumber antennas.
+constexpr float burst_ratio = 3;          //!< Of a disturbed symbol's noise to the best one's.
 
 // The loop through the decoder.
-constexpr float decoder_iterations = 20;
-constexpr float prior_weight = 0.8F; //!< Of the decoder's extrinsic LLRs.
-constexpr float evidence_weight =
-    2; //!< Of the detector's LLRs, in the symbols that teach the channel.
-constexpr float teaching_weight = 1;
-constexpr float hopeless_margin = 1.2F;  //!< On the SNR that a user would have alone.
-constexpr float least_progress = 0.004F; //!< In bits of information for each coded bit.
-constexpr float other_graph_nats = 3; //!< The evidence for a base graph that is not the standard's.
+constexpr int decoder_iterations = 20;
+constexpr float prior_weight = 0.8F; //!< Of the decoder's extrinsic LLRs, for the detector.
+//! Of the detector's LLRs, in the symbols that teach the channel. Symbols softer than that follow
+//! their own noise, and make the channel seem stronger than it is.
+constexpr float evidence_weight = 2;
+constexpr float least_error_share = 0.02F; //!< Of the residual, for a channel to learn.
+constexpr float hopeless_margin = 1.2F;    //!< On the SNR that a user would have alone.
+constexpr float least_progress = 0.004F;   //!< In bits of information for each coded bit.
+constexpr float near_unmet_share = 0.25F;  //!< Of the parity checks, for a block near passing.
+constexpr float unmet_progress = 0.05F;    //!< By which that share must fall for any other.
+constexpr float other_graph_nats = 3;      //!< The evidence for a graph that is not the standard's.
 
 } // namespace gr::taser::nr::tuning

@@ -42,7 +42,8 @@ void user::start(const std::vector<soft_bit>& earlier)
     d_is_decoded = d_was_tried = d_symbols_are_final = false;
     d_has_hope = true;
     d_rounds = 0;
-    d_information = d_progress = 0;
+    d_information = d_unmet_share = 0;
+    d_progress = progress::none;
 }
 
 bool user::is_heard() const
@@ -73,9 +74,16 @@ void user::decode(int round)
     d_rounds = round;
     for_each_layer([&](layer& one) { one.is_decoded = d_is_decoded; });
     const float information = d_is_decoded ? 1 : information_in(d_llrs.data(), bits());
-    d_progress =
-        d_decoder.chosen().passed_share() > passed ? 1 : std::abs(information - d_information);
+    const float unmet = d_decoder.chosen().unmet_share();
+    const bool has_changed = std::abs(information - d_information) > tuning::least_progress;
+    const bool is_near =
+        unmet < std::max(tuning::near_unmet_share, d_unmet_share - tuning::unmet_progress);
+    if (d_decoder.chosen().passed_share() > passed || (has_changed && is_near))
+        d_progress = progress::clear;
+    else if (has_changed)
+        d_progress = progress::faint;
     d_information = information;
+    d_unmet_share = unmet;
 }
 
 void user::set_symbols(float code_weight, float detector_weight)
@@ -128,11 +136,15 @@ float user::gain(extent k) const
 user_report user::report(const noise_model& noise, float loudest) const
 {
     channel_figures total;
+    sample turn; // From one subcarrier back to the last.
     for_each_layer([&](const layer& one) {
         const channel_figures& own = one.figures;
         total.power += own.power;
         total.sigmas = std::max(total.sigmas, own.sigmas);
-        total.delay += own.power * own.delay;
+        for (extent b = 0; b < one.channel.terms.height() && one.is_heard(); ++b) {
+            const sample* gains = one.channel.terms[0][b] + one.first;
+            turn += dot(gains, gains + 1, one.count - 1);
+        }
         total.offset += own.power * own.offset;
         total.doppler += own.power * own.doppler;
         total.spans_time = total.spans_time || own.spans_time;
@@ -146,7 +158,7 @@ user_report user::report(const noise_model& noise, float loudest) const
             d_rounds,
             d_is_decoded && d_decoder.has_other_graph(),
             total.power / float(grant.block.layers) / noise.mean_power(*d_layers),
-            total.delay / total.power,
+            std::arg(turn) / (2 * M_PI),
             total.offset * in_time,
             total.doppler * in_time};
 }

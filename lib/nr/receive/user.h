@@ -44,9 +44,13 @@ public:
     bool is_decoded() const { return d_is_decoded; }
     bool is_open() const { return is_heard() && !d_is_decoded; }
     bool has_hope() const { return is_open() && d_has_hope; }
-    //! The information that each soft bit gained with the last attempt, or 1 if a code block
-    //! passed.
-    float take_progress() { return std::exchange(d_progress, 0); }
+    enum class progress : std::uint8_t {
+        none,
+        faint, //!< The soft bits have changed.
+        clear, //!< And the block has come, or stays, near passing.
+    };
+    //! Of the last attempt, once.
+    progress take_progress() { return std::exchange(d_progress, progress::none); }
 
     //! Planes of the detector's soft bits, and of the decoder's.
     soft_bit* llrs() { return d_llrs.data(); }
@@ -88,7 +92,8 @@ private:
     bool d_symbols_are_final = false;
     int d_rounds = 0;
     float d_information = 0;
-    float d_progress = 0;
+    float d_unmet_share = 0;
+    progress d_progress = progress::none;
 };
 
 } // namespace gr::taser::nr

@@ -140,10 +140,21 @@ def receive(
                 harq._replace(grant, sizes[index], receiver.soft_buffer(index))
             elif status[index] == "decoded" or not earlier[index]:
                 harq._replace(grant, sizes[index], b"")
-    plots = receiver.equalized() if equalized else (None, None)
-    noise_var = receiver.noise_variance()
+    estimates, gains_db = receiver.equalized() if equalized else (None, None)
+    snr_db, timing_offset, frequency_offset, doppler = figures
     return Reception(
-        slot, payloads, status, *figures, taken, other_graph, noise_var, *plots
+        slot=slot,
+        payloads=payloads,
+        status=status,
+        snr_db=snr_db,
+        timing_offset=timing_offset,
+        frequency_offset=frequency_offset,
+        doppler=doppler,
+        rounds=taken,
+        other_base_graph=other_graph,
+        noise_var=receiver.noise_variance(),
+        equalized=estimates,
+        gains_db=gains_db,
     )
 
 
