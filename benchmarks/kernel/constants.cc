@@ -61,7 +61,7 @@ constexpr std::array constants{
     VARY(first_step, realtime, 0.3, 1.2),
     VARY(softest_site, realtime, 0, 1),
     VARY(firmest_site, realtime, 2, 1000),
-    VARY(widest_move, realtime, 0.3, 10),
+    VARY(widest_move, priors, 0.3, 10),
     VARY(least_odds, realtime, -20, -2),
     VARY(evidence_margin, many_rounds, 0, 10),
     VARY(prior_sigmas, priors, 0, 100),

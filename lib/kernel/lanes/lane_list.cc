@@ -402,6 +402,22 @@ private:
     int d_paths = 4; //!< At first, copies of the root.
 };
 
+//! The mean cost of the sent point in nats, its prior's included, and so many standard deviations.
+HWY_INLINE floats plausible_cost(const lane_problem& problem, float sigmas)
+{
+    floats mean = splat(static_cast<float>(problem.observations) / 2);
+    floats variance = mean;
+    for (int k = 0; problem.has_prior && k < 2 * problem.symbols; ++k)
+        for (int bit = 0; bit < bits_for(problem.levels[k / 2]); ++bit) {
+            const floats cost = hn::Abs(load(&problem.prior[bit * problem.plane + k * lanes]));
+            const floats odds = rough_power_of_two(cost * splat(-log2_of_e));
+            const floats expected = cost * odds / (splat(1) + odds);
+            mean += expected;
+            variance = hn::MulAdd(expected, cost - expected, variance);
+        }
+    return hn::MulAdd(hn::Sqrt(variance), splat(sigmas), mean);
+}
+
 void list_in_lanes(lane_problem& problem, const propagation& method, per_lane<float>& unsolved)
 {
     const tuning& tuned = method.tuned;
@@ -418,9 +434,7 @@ void list_in_lanes(lane_problem& problem, const propagation& method, per_lane<fl
 
     lane_listing list(problem, method);
     list.write_answers(uses_list, tuned.unlisted_share);
-    const float expected = static_cast<float>(problem.observations) / 2;
-    const auto fits = hn::Lt(hn::Abs(list.best_cost()),
-                             splat(expected + tuned.lane_sigmas * std::sqrt(expected)));
+    const auto fits = hn::Lt(hn::Abs(list.best_cost()), plausible_cost(problem, tuned.lane_sigmas));
     const auto suffices = hn::Or(hn::And(fits, hn::Gt(list.kept_share(), splat(tuned.lane_share))),
                                  hn::Lt(list.kept_share(), splat(tuned.hopeless_share)));
     store(hn::IfThenElseZero(hn::AndNot(suffices, uses_list), splat(1)), unsolved.data());

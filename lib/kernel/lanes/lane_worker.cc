@@ -20,6 +20,21 @@ namespace gr::taser::detail::HWY_NAMESPACE
 
 using complex = number<2>;
 constexpr int step = 2 * lanes; //!< From one complex entry to the next.
+constexpr std::size_t cache_line = 64;
+
+//! Into the second cache, so that it evicts nothing from the first.
+HWY_INLINE void prefetch_for_later(const char* line)
+{
+    __builtin_prefetch(line, 0, 2);
+}
+
+HWY_INLINE void move_four(const lane_rows& rows, int first, float* to)
+{
+    floats columns[4];
+    transpose_four(rows, first, columns);
+    TASER_UNROLLED_FOR (int c = 0; c < 4; ++c)
+        store(columns[c], to + c * lanes);
+}
 
 //! Moves \p count values, an even number, from each row's \p first on into vectors.
 HWY_NOINLINE void rows_to_lanes(const lane_rows& rows, int first, int count, float* to)
@@ -30,13 +45,23 @@ HWY_NOINLINE void rows_to_lanes(const lane_rows& rows, int first, int count, flo
                 to[i * lanes + lane] = rows[lane][first + i];
         return;
     }
-    for (int next = 0; next < count; next += 4) {
+    // Long rows often lie a power of two apart, and so evict each other from the cache. Each line
+    // is therefore read only once, into a square of which the rows are adjacent.
+    int next = 0;
+    for (; lanes > 4 && count >= 8 * lanes && next + lanes <= count; next += lanes) {
+        HWY_ALIGN float square[lanes][lanes];
+        lane_rows copies;
+        TASER_UNROLLED_FOR (int lane = 0; lane < lanes; ++lane) {
+            store(hn::LoadU(df, rows[lane] + first + next), square[lane]);
+            copies[lane] = square[lane];
+        }
+        TASER_UNROLLED_FOR (int i = 0; i < lanes; i += 4)
+            move_four(copies, i, to + (next + i) * lanes);
+    }
+    for (; next < count; next += 4) {
         // The last four overlap those before, so that nothing is read past a row.
         const int i = std::min(next, count - 4);
-        floats columns[4];
-        transpose_four(rows, first + i, columns);
-        TASER_UNROLLED_FOR (int c = 0; c < 4; ++c)
-            store(columns[c], to + (i + c) * lanes);
+        move_four(rows, first + i, to + i * lanes);
     }
 }
 
@@ -150,10 +175,15 @@ private:
     HWY_INLINE void add_square(const float* entries, int antennas, int row, int column, bool starts)
     {
         float* square = &d_worker.gram[lane_problem::place_of(row, column) * step];
+        const char* ahead = d_ahead;
         complex sums[4];
         TASER_UNROLLED_FOR (int e = 0; e < 4; ++e)
             sums[e] = starts ? complex::zero() : complex::at(square + e * step);
         for (int antenna = 0; antenna < antennas; ++antenna, entries += d_users * step) {
+            // The next channels usually follow these, and arrive while the multipliers work.
+            TASER_UNROLLED_FOR (int line = 0; line < 2; ++line)
+                if (ahead < d_ahead_end)
+                    prefetch_for_later(std::exchange(ahead, ahead + cache_line));
             const complex right[2] = {complex::at(entries + column * step),
                                       complex::at(entries + (column + 1) * step)};
             if constexpr (OnDiagonal) {
@@ -168,6 +198,7 @@ private:
                 }
             }
         }
+        d_ahead = ahead;
         TASER_UNROLLED_FOR (int e = 0; e < 4; ++e)
             sums[e].put(square + e * step);
     }
@@ -182,6 +213,9 @@ private:
             rows[lane] = reinterpret_cast<const float*>(first.channel);
             noise[lane] = first.noise_var;
         }
+        const std::size_t bytes = sizeof(sample) * d_worker.antennas * d_users;
+        d_ahead = reinterpret_cast<const char*>(rows[lanes - 1]) + bytes;
+        d_ahead_end = d_ahead + lanes * bytes;
         // So many antennas at a time stay in the first cache.
         constexpr int cached_entries = 160;
         const int block = cached_entries / d_users;
@@ -195,6 +229,8 @@ private:
                 add_square<true>(entries, antennas, row, row, first == 0);
             }
         }
+        for (; d_ahead < d_ahead_end; d_ahead += cache_line)
+            prefetch_for_later(d_ahead);
         study_channels();
         store(scaled_noise(load(noise.data()), d_scale), d_problem.channel_noise.data());
     }
@@ -358,9 +394,8 @@ private:
     HWY_INLINE void prefetch(int used) const
     {
         const auto fetch = [](const void* start, std::size_t bytes) {
-            constexpr std::size_t line = 64;
             constexpr std::size_t most_bytes = 8192;
-            for (std::size_t at = 0; at < std::min(bytes, most_bytes); at += line)
+            for (std::size_t at = 0; at < std::min(bytes, most_bytes); at += cache_line)
                 hwy::Prefetch(static_cast<const char*>(start) + at);
         };
         const lane_request& last = *d_requests[used - 1];
@@ -370,9 +405,6 @@ private:
             fetch(d_batch.llr + d_requests[0]->index * d_llrs, llr_bytes);
         if (d_batch.prior)
             fetch(d_batch.prior + (last.index + 1) * d_llrs, llr_bytes);
-        const std::size_t entries = d_worker.antennas * d_users;
-        fetch(last.channel + entries,
-              (d_problem.channel[used - 1] - d_problem.channel[0] + 1) * entries * sizeof(sample));
     }
 
     //! Idle lanes repeat the last request. What is written for an unusable one is overwritten.
@@ -425,6 +457,8 @@ private:
     const mimo_batch& d_batch;
     int d_users;
     int d_llrs;
+    const char* d_ahead = nullptr;     //!< What is to be prefetched next,
+    const char* d_ahead_end = nullptr; //!< and up to where.
     bool d_left_any = false;
     lane_request* d_requests[lanes];
     presence d_chosen = 0;

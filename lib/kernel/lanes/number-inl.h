@@ -77,6 +77,13 @@ struct number {
         return value;
     }
 
+    //! The real part of conj(this) other.
+    HWY_INLINE floats dot(const number& other) const
+    {
+        const floats first = parts[0] * other.parts[0];
+        return Axes == 2 ? hn::MulAdd(parts[Axes - 1], other.parts[Axes - 1], first) : first;
+    }
+
     HWY_INLINE floats add_norm_to(floats sum) const
     {
         TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)

@@ -83,20 +83,30 @@ public:
         const auto picked = [&](const float* from) HWY_ATTR { return entry::at(from, pick); };
         for (std::ptrdiff_t row = 0; row < d_size; ++row) {
             const float* squares = square(row, 0);
-            entry sums[4] = {entry::zero(), entry::zero(), entry::zero(), entry::zero()};
-            for (std::ptrdiff_t k = 0; k <= row; ++k)
+            // The square on the diagonal is lower triangular, and its own diagonal is real.
+            const float* own = squares + 4 * row * step;
+            const floats roots[2] = {pick(load(own)), pick(load(own + 3 * step))};
+            const entry below = picked(own + 2 * step);
+            const entry first = entry::at(fields + 2 * row * step);
+            entry sums[4] = {first.times(roots[0]), entry::zero(), entry::zero(),
+                             entry::at(fields + (2 * row + 1) * step).times(roots[1])};
+            sums[2].template add_product<1, false>(first, below);
+            for (std::ptrdiff_t k = 0; k < row; ++k)
                 TASER_UNROLLED_FOR (int c = 0; c < 2; ++c) {
                     const entry field = entry::at(fields + (2 * k + c) * step);
                     TASER_UNROLLED_FOR (int r = 0; r < 2; ++r)
                         sums[2 * r + c].template add_product<1, false>(
                             field, picked(squares + (4 * k + 2 * r + c) * step));
                 }
-            TASER_UNROLLED_FOR (int r = 0; r < 2; ++r) {
+            TASER_UNROLLED_FOR (int r = 0; r < 2; ++r)
                 TASER_UNROLLED_FOR (int part = 0; part < Axes; ++part)
                     sums[2 * r].parts[part] += sums[2 * r + 1].parts[part];
-                entry::zero().put(means + (2 * row + r) * step);
-            }
-            for (std::ptrdiff_t k = 0; k <= row; ++k)
+
+            entry upper = sums[0].times(roots[0]);
+            upper.template add_product<1, true>(sums[2], below);
+            upper.put(means + 2 * row * step);
+            sums[2].times(roots[1]).put(means + (2 * row + 1) * step);
+            for (std::ptrdiff_t k = 0; k < row; ++k)
                 TASER_UNROLLED_FOR (int c = 0; c < 2; ++c) {
                     entry mean = entry::at(means + (2 * k + c) * step);
                     TASER_UNROLLED_FOR (int r = 0; r < 2; ++r)

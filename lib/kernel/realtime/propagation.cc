@@ -75,11 +75,13 @@ public:
         for (int round = 1; round < rounds; ++round) {
             if (round > 2 || d_symbols > 32)
                 check_interrupt();
-            // Firm priors leave the cavities too broad for a move of the fields to end on.
-            if (round % 2 == 1 && !(d_problem.has_prior && round + 1 == rounds))
-                move_fields(round);
-            else
+            // Two symbols gain nothing by a move of the fields, and firm priors leave the cavities
+            // too broad for one to end on.
+            const bool moves = round + 1 < rounds || (d_symbols > 2 && !d_problem.has_prior);
+            if (round % 2 == 0 || !moves)
                 refit_sites(round > 2 ? d_tuned.late_step : 1);
+            else if (d_symbols > 2)
+                move_fields(round);
         }
         // Without priors, the sites become firm enough to mislead only after the third round.
         floats odds = splat(rounds > 1 ? least_odds : -INFINITY);
@@ -110,17 +112,29 @@ private:
         return {d_problem.has_prior ? &d_problem.prior[place] : nullptr, d_problem.plane};
     }
 
-    //! Calls action(axis, priors). Without priors no branch lies between the axes, so they overlap.
+    /*!
+     * Calls action(levels, count, symbol, priors_at) for groups of `count` symbols. One symbol of
+     * few levels is a single long chain of results, so where no priors intervene two go together.
+     */
     template <class Action>
-    HWY_INLINE void for_each_axis(int symbol, const Action& action) const
+    HWY_INLINE void for_each_group(const Action& action) const
     {
-        if (d_problem.has_prior) {
-            TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis)
-                action(axis, priors_at(symbol * step + axis * lanes));
-        } else {
-            TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis)
-                action(axis, bit_priors{nullptr, d_problem.plane});
-        }
+        const auto none = [&](int /*place*/) HWY_ATTR {
+            return bit_priors{nullptr, d_problem.plane};
+        };
+        const auto given = [&](int place) HWY_ATTR { return priors_at(place); };
+        for (int symbol = 0; symbol < d_symbols;)
+            with_levels(d_problem.levels[symbol], [&](auto levels) HWY_ATTR HWY_FLATTEN {
+                const auto is_alike = [&](int next) {
+                    return next < d_symbols && d_problem.levels[next] == levels;
+                };
+                if constexpr (Axes == 2 && levels <= 4)
+                    for (; !d_problem.has_prior && is_alike(symbol) && is_alike(symbol + 1);
+                         symbol += 2)
+                        action(levels, std::integral_constant<int, 2>(), symbol, none);
+                for (; is_alike(symbol); ++symbol)
+                    action(levels, std::integral_constant<int, 1>(), symbol, given);
+            });
     }
 
     //! The loading of a site that knows only the mean square of the levels.
@@ -250,28 +264,29 @@ private:
         }
     }
 
+    //! Of the \p k-th variable from the first of \p symbol on.
     template <int Levels>
-    HWY_INLINE level_beliefs<Levels> beliefs(const round_result& round, int symbol, int place) const
+    HWY_INLINE level_beliefs<Levels> beliefs(const round_result& round, int symbol, int k) const
     {
-        return {load(round.fields + place) * (d_sharpness + d_sharpness),
-                load(round.loadings + symbol * lanes) * d_sharpness};
+        return {load(round.fields + symbol * step + k * lanes) * (d_sharpness + d_sharpness),
+                load(round.loadings + (symbol + k / Axes) * lanes) * d_sharpness};
     }
 
     //! Writes the means that cavity, prior and alphabet give, and each symbol's mean variance.
     HWY_NOINLINE void match_moments(float* means, float* variances) const
     {
-        for_each_symbol([&](auto levels, int symbol) HWY_ATTR {
-            level_moments own[Axes];
-            for_each_axis(symbol, [&](int axis, const bit_priors& priors) HWY_ATTR {
-                own[axis] =
-                    beliefs<levels>(d_now, symbol, symbol * step + axis * lanes).moments(priors);
-            });
-            floats spread = splat(least_variance);
-            TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
-                store(own[axis].mean, means + symbol * step + axis * lanes);
-                spread += own[axis].variance;
-            }
-            store(spread * splat(1.0F / Axes), variances + symbol * lanes);
+        for_each_group([&](auto levels, auto count, int symbol, const auto& priors) HWY_ATTR {
+            constexpr int size = decltype(count)::value * Axes;
+            level_moments own[size];
+            TASER_UNROLLED_FOR (int k = 0; k < size; ++k)
+                own[k] =
+                    beliefs<levels>(d_now, symbol, k).moments(priors(symbol * step + k * lanes));
+            TASER_UNROLLED_FOR (int k = 0; k < size; ++k)
+                store(own[k].mean, means + symbol * step + k * lanes);
+            TASER_UNROLLED_FOR (int k = 0; k < size; k += Axes)
+                store(hn::MulAdd(own[k].variance + own[k + Axes - 1].variance, splat(0.5F),
+                                 splat(least_variance)),
+                      variances + (symbol + k / Axes) * lanes);
         });
     }
 
@@ -279,7 +294,7 @@ private:
      * Pushes each mean toward the alphabet's with the force that would take it there if it were
      * pushed alone. Where one weak direction of the channel holds most of the variance, as at high
      * SNR, these forces add up and overshoot by up to the number of symbols. So the step is that
-     * of steepest descent, and also moves no cavity by many times its own width.
+     * of steepest descent.
      */
     HWY_NOINLINE void move_fields(int round)
     {
@@ -299,22 +314,12 @@ private:
             d_later_factor.solve(d_pushes, d_shifts, same_lane());
 
         floats reached = splat(1e-35F);
-        floats widest = splat(1e-35F);
-        for (int symbol = 0; symbol < d_symbols; ++symbol) {
-            floats moved = hn::Zero(df);
-            TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
-                const floats push = load(d_pushes + symbol * step + axis * lanes);
-                const floats shift = load(d_shifts + symbol * step + axis * lanes);
-                const floats field = hn::MulSub(shift, load(d_now.totals + symbol * lanes), push);
-                reached = hn::MulAdd(push, shift, reached);
-                moved = hn::MulAdd(field, field, moved);
-            }
-            widest = hn::Max(widest, moved / (load(d_now.loadings + symbol * lanes) +
-                                              load(d_floors + symbol * lanes)));
-        }
-        const floats safe = hn::Sqrt(d_noise / widest) * splat(d_tuned.widest_move);
-        const floats longest = splat(round == 1 ? d_tuned.first_step : d_tuned.late_step);
-        const floats length = hn::Min(bounded(wanted / reached), hn::Min(safe, longest));
+        for (int place = 0; place < d_symbols * step; place += step)
+            reached += number<Axes>::at(d_pushes + place).dot(number<Axes>::at(d_shifts + place));
+        floats length = bounded(wanted / reached);
+        length = hn::Min(length, splat(round == 1 ? d_tuned.first_step : d_tuned.late_step));
+        if (round > 1 || d_problem.has_prior)
+            length = hn::Min(longest_safe_step(), length);
 
         for (int place = 0; place < d_symbols * step; place += lanes) {
             store(hn::MulAdd(load(d_pushes + place), length, load(d_fields + place)),
@@ -326,18 +331,39 @@ private:
         take_sites_out(d_now);
     }
 
+    //! Behind a firm site a cavity is broad, and the others' pushes must not move it far.
+    HWY_INLINE floats longest_safe_step() const
+    {
+        floats widest = splat(1e-35F);
+        for (int symbol = 0; symbol < d_symbols; ++symbol) {
+            floats moved = hn::Zero(df);
+            for (int place = symbol * step; place < (symbol + 1) * step; place += lanes) {
+                const floats field =
+                    hn::MulSub(load(d_shifts + place), load(d_now.totals + symbol * lanes),
+                               load(d_pushes + place));
+                moved = hn::MulAdd(field, field, moved);
+            }
+            widest = hn::Max(widest, moved / (load(d_now.loadings + symbol * lanes) +
+                                              load(d_floors + symbol * lanes)));
+        }
+        return hn::Sqrt(d_noise / widest) * splat(d_tuned.widest_move);
+    }
+
     //! Moves the Gaussian's moments the share \p share of the way to the alphabet's, and solves.
     HWY_NOINLINE void refit_sites(float share)
     {
         match_moments(d_pushes, d_shifts);
         const floats half_noise = d_noise * splat(0.5F);
-        const floats softening = splat(d_problem.has_prior ? 1 : d_tuned.softest_site);
+        const floats softening = splat(d_tuned.softest_site);
         for (int symbol = 0; symbol < d_symbols; ++symbol) {
             const int i = symbol * lanes;
             const floats cavity = load(d_now.loadings + i);
             const floats plain = plain_loading(d_problem.levels[symbol]);
-            const floats so_far = half_noise * splat(1 - share) / (load(d_loadings + i) + cavity);
-            const floats variance = hn::MulAdd(load(d_shifts + i), splat(share), so_far);
+            floats variance = load(d_shifts + i);
+            if (share < 1)
+                variance =
+                    hn::MulAdd(variance, splat(share),
+                               half_noise * splat(1 - share) / (load(d_loadings + i) + cavity));
             const floats softest =
                 hn::Max(load(d_first_loadings + i) * softening, load(d_floors + i));
             const floats firmest =
@@ -424,27 +450,28 @@ private:
         const floats first_peak = hn::Min(odds, hn::Zero(df));
         float* llr = d_problem.llr.data();
         float* zeros = d_zeros;
-        for_each_symbol([&](auto levels, int symbol) HWY_ATTR {
+        for_each_group([&](auto levels, auto count, int symbol, const auto& priors) HWY_ATTR {
+            constexpr int size = decltype(count)::value * Axes;
             const int start = symbol * step;
-            level_beliefs<levels> own[Axes];
-            TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
-                own[axis] = beliefs<levels>(d_now, symbol, start + axis * lanes);
-                own[axis].set_peak(last_peak);
+            level_beliefs<levels> own[size];
+            TASER_UNROLLED_FOR (int k = 0; k < size; ++k) {
+                own[k] = beliefs<levels>(d_now, symbol, k);
+                own[k].set_peak(last_peak);
             }
             if (hedged)
-                TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
-                    auto first = beliefs<levels>(d_first, symbol, start + axis * lanes);
+                TASER_UNROLLED_FOR (int k = 0; k < size; ++k) {
+                    auto first = beliefs<levels>(d_first, symbol, k);
                     first.set_peak(first_peak);
-                    own[axis].mix_in(first);
+                    own[k].mix_in(first);
                 }
             if (d_problem.wants_llr)
-                for_each_axis(symbol, [&](int axis, const bit_priors& priors) HWY_ATTR {
-                    own[axis].weigh_bits(priors, llr + start + axis * lanes,
-                                         zeros + start + axis * lanes);
-                });
-            for (int axis = 0, place = start; d_problem.wants_decisions && axis < Axes;
-                 ++axis, place += lanes)
-                store(own[axis].likeliest(priors_at(place)), &d_problem.decisions[place]);
+                TASER_UNROLLED_FOR (int k = 0; k < size; ++k)
+                    own[k].weigh_bits(priors(start + k * lanes), llr + start + k * lanes,
+                                      zeros + start + k * lanes);
+            if (d_problem.wants_decisions)
+                TASER_UNROLLED_FOR (int k = 0; k < size; ++k)
+                    store(own[k].likeliest(priors(start + k * lanes)),
+                          &d_problem.decisions[start + k * lanes]);
         });
         // In a loop of their own, the logarithms wait for no long chain of results.
         for (int first = 0, end = 0; d_problem.wants_llr && first < d_symbols; first = end) {

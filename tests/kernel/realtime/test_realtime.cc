@@ -54,9 +54,9 @@ public:
     {
         solve();
         const matrix first = d_exponents;
-        if (rounds > 1 && d_users > 1)
+        if (rounds > 1 && d_users > 2)
             move_fields();
-        if (rounds > 2 && d_users > 1)
+        if (d_users > 2 ? rounds > 2 : rounds > 1 && d_users == 2)
             refit_sites();
         std::vector<double> llr;
         const int bits = d_symbols.bits_per_axis;
@@ -118,18 +118,13 @@ private:
             pushes[i] = (moment(i, 1) - d_means[i]) / d_inverse[i][i];
         double wanted = 0;
         double reached = 0;
-        std::vector<double> moves(d_users);
         for (int i = 0; i < d_size; ++i) {
             const double shift =
                 std::inner_product(pushes.begin(), pushes.end(), d_inverse[i].begin(), 0.0);
             wanted += pushes[i] * pushes[i] * d_inverse[i][i];
             reached += pushes[i] * shift;
-            moves[i % d_users] +=
-                std::pow(shift / d_inverse[i][i] - pushes[i], 2) / d_cavity_loads[i];
         }
-        const double widest = std::sqrt(*std::max_element(moves.begin(), moves.end()));
-        const double step = std::min({wanted / reached, default_tuning.widest_move / widest,
-                                      double{default_tuning.first_step}});
+        const double step = std::min<double>(wanted / reached, default_tuning.first_step);
         for (int i = 0; i < d_size; ++i)
             d_fields[i] += step * pushes[i];
         solve();
