@@ -64,6 +64,7 @@ constexpr std::array constants{
     VARY(widest_move, priors, 0.3, 10),
     VARY(least_odds, realtime, -20, -2),
     VARY(evidence_margin, many_rounds, 0, 10),
+    VARY(softest_prior_site, priors, 0.1, 1),
     VARY(prior_sigmas, priors, 0, 100),
     VARY(late_step, many_rounds, 0.1, 1),
     VARY(soft_rounds, soft_output, 2, 8),

@@ -46,9 +46,10 @@ struct tuning {
     float first_step = 0.75F;  //!< How far the second round moves the moments at most,
     float late_step = 0.5F;    //!< and those after the third.
     float widest_move = 2;     //!< Of a cavity between factorisations, in its standard deviations.
-    float softest_site = 0.1F; //!< Against the loading of the first round.
-    float firmest_site = 20;   //!< Against the loading of the cavity.
-    float prior_sigmas = 4;    //!< By which the priors' residual may exceed the noise.
+    float softest_site = 0.1F; //!< Against the loading of the first round,
+    float softest_prior_site = 0.5F; //!< and the same where that came from priors.
+    float firmest_site = 20;         //!< Against the loading of the cavity.
+    float prior_sigmas = 4;          //!< By which the priors' residual may exceed the noise.
     float evidence_margin = 3; //!< In nats, by which the last round is favoured over the first,
     float least_odds = -5.5F;  //!< and the least weight that realtime leaves to the first.
 

@@ -66,12 +66,13 @@ def systems(draw, modulations, most_users):
 @given(
     systems(_kernel.MODULATIONS, 40),
     st.sampled_from([None, None, 2, 4, 5, 8, 15]),
-    st.sampled_from([0, 0, 2, 5]),
+    st.sampled_from([0, 0, 0, 2, 5, 8]),
 )
 @example((32, 32, "qpsk", 0), None, 0)
 @example((32, 32, "16qam", 0), 2, 0)
 @example((6, 8, "16qam", 0), 16, 0)
 @example((2, 3, "qpsk", 0), 2, 5)
+@example((16, 16, "qpsk", 0.9), None, 8)
 def test_realtime_gains_with_the_snr_and_over_mmse(system, iterations, prior_deviation):
     link = Link(*system, 4000 // system[1])
     prior = link.rng.normal(link.signs * prior_deviation**2 / 2, prior_deviation)

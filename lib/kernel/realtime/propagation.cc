@@ -354,7 +354,8 @@ private:
     {
         match_moments(d_pushes, d_shifts);
         const floats half_noise = d_noise * splat(0.5F);
-        const floats softening = splat(d_tuned.softest_site);
+        const floats softening =
+            splat(d_problem.has_prior ? d_tuned.softest_prior_site : d_tuned.softest_site);
         for (int symbol = 0; symbol < d_symbols; ++symbol) {
             const int i = symbol * lanes;
             const floats cavity = load(d_now.loadings + i);
@@ -492,7 +493,7 @@ private:
     //! In a singular matrix the loading alone sets some eigenvalues, and must dwarf the rounding.
     static constexpr float singular_margin = 10;
     //! Of the diagonal entry and of the levels' energy. A firmer site would round its cavity away.
-    static constexpr float most_prior_loading = 100;
+    static constexpr float most_prior_loading = 2000;
     static constexpr float least_prior_variance = 2e-5F;
     static constexpr float least_variance = 1e-9F;
 
