@@ -222,7 +222,7 @@ documentation: |-
 
   Solver, and what Iterations means to it:
   Search (lowrank) is this project's own method, a box relaxation and a search. Iterations is
-  the search's width. It has the error rate of ML at about a linear detector's cost when H
+  the search's width. It has the error rate of ML at a few times the cost of mmse when H
   is known, the noise is white or its covariance given, the users are no more than the antennas
   and the SNR leaves few vectors wrong. In stronger noise it is slower. On large QAM or
   overloaded systems it may give up short of ML; given_up() counts those vectors.

@@ -94,24 +94,23 @@ def _small_row(study: Study, case: Case) -> list[str]:
     # LLRs as a decoder might give them, which alone carry about half a bit.
     prior = np.random.default_rng(0).normal(4.0 * batch.bits - 2, 2).astype(np.float32)
     model = {"noise_var": batch.noise_var, "modulation": batch.modulation, "prior": prior}
-    jobs: dict[str, Callable[[], Any]] = {name: partial(_soft, batch, name) for name in SOLVERS}
-    bits = [sim.Counts.of(batch, job().reshape(batch.bits.shape)) for job in jobs.values()]
-    for name in SOLVERS[:2]:
-        jobs[f"{name} with priors"] = partial(
-            taser.detect_llr, channels, batch.y, solver=name, **model
-        )
-    paces = _paces(batch, jobs)
-    return [
-        case.name,
-        ", ".join(f"{counts.information:.3f}" for counts in bits),
-        figure(1e9 * paces[EIGEN.name]),
-        *(figure(paces[name] / paces[EIGEN.name]) for name in jobs),
-    ]
+    plain = {name: partial(_soft, batch, name) for name in SOLVERS}
+    guided = {
+        name: partial(taser.detect_llr, channels, batch.y, solver=name, **model)
+        for name in SOLVERS[:2]
+    }
+    counts = [sim.Counts.of(batch, job().reshape(batch.bits.shape)) for job in plain.values()]
+    row = [case.name, ", ".join(f"{each.information:.3f}" for each in counts)]
+    # In turns of their own, because the copies of the channels fill the cache.
+    for jobs in (plain, guided):
+        paces = _paces(batch, jobs)
+        row += [figure(paces[name] / paces[EIGEN.name]) for name in jobs]
+    return row
 
 
 def small_systems(study: Study) -> str:
     """Soft output on small systems, in multiples of Eigen's time with 14 vectors a channel"""
-    header = ["case", "information, bit", "Eigen, ns", *SOLVERS]
+    header = ["case", "information, bit", *SOLVERS]
     header += [f"{name}: priors, new channels" for name in SOLVERS[:2]]
     return table(header, [_small_row(study, case) for case in cases.SMALL])
 

@@ -65,7 +65,7 @@ constexpr std::array constants{
     VARY(least_odds, realtime, -20, -2),
     VARY(evidence_margin, many_rounds, 0, 10),
     VARY(softest_prior_site, priors, 0.1, 1),
-    VARY(prior_sigmas, priors, 0, 100),
+    VARY(prior_sigmas, priors, 0, 1e6),
     VARY(late_step, many_rounds, 0.1, 1),
     VARY(soft_rounds, soft_output, 2, 8),
     VARY(list_width, soft_output, 8, 128),
