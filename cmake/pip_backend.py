@@ -8,7 +8,9 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib.metadata import distributions
+from pathlib import Path
 from typing import Any
 
 from scikit_build_core import build
@@ -23,26 +25,40 @@ _WITH = "CMAKE_REQUIRE_FIND_PACKAGE_Gnuradio"
 _BUILD_TOOLS = ["pybind11>=2.12,<4", "cmeel-eigen>=3.4,<6"]
 #: CMake's name for each of them, its distribution, and its folder there.
 _PREFIXES = [("pybind11", "pybind11", "pybind11"), ("Eigen3", "cmeel-eigen", "cmeel.prefix")]
-# An environment's own packages come first on the path, and those that GNU Radio came with last.
+# It does not import GNU Radio, which fails where pip has yet to install the right NumPy. The
+# NumPy that GNU Radio came with lies beside it, or else comes last on the path.
 _PROBE = """
-import importlib.metadata, gnuradio.gr
-print([*importlib.metadata.distributions(name="numpy")][-1].version)
+import importlib.machinery, importlib.metadata, importlib.util, pathlib, sys
+folder = pathlib.Path(importlib.util.find_spec("gnuradio.gr").origin).parent
+if importlib.machinery.PathFinder.find_spec("gr_python", [str(folder)]) is None:
+    sys.exit("this GNU Radio is for another Python")
+found = [*importlib.metadata.distributions(name="numpy", path=[*sys.path, str(folder.parents[1])])]
+print("numpy=" + (found[-1].version if found else ""))
 """
 
 _numpy = "numpy>=1.21"
 
 
-def _numpy_of_gnuradio() -> str | None:
-    """The version, or None if the Python that pip installs for cannot import GNU Radio."""
-    # Through these two pip hides the installed packages from a build.
+def _users_environment() -> dict[str, str]:
+    """Undoes the two variables by which pip hides the installed packages from a build."""
     environment = dict(os.environ)
     if "pip-build-env-" in environment.get("PYTHONPATH", ""):
         del environment["PYTHONPATH"]
         environment.pop("PYTHONNOUSERSITE", None)
+        # A GNU Radio built from source is often on the PYTHONPATH that pip was started with.
+        with suppress(OSError):
+            for entry in Path(f"/proc/{os.getppid()}/environ").read_bytes().split(b"\0"):
+                if entry.startswith(b"PYTHONPATH="):
+                    environment["PYTHONPATH"] = os.fsdecode(entry.partition(b"=")[2])
+    return environment
+
+
+def _numpy_of_gnuradio() -> str | None:
+    """The version, which is "" if unknown, or None if pip's Python has no GNU Radio."""
     probe = subprocess.run(
-        [sys.executable, "-c", _PROBE], env=environment, capture_output=True, text=True
+        [sys.executable, "-c", _PROBE], env=_users_environment(), capture_output=True, text=True
     )
-    return probe.stdout.split()[-1] if probe.returncode == 0 else None
+    return probe.stdout.rpartition("numpy=")[2].strip() if probe.returncode == 0 else None
 
 
 def _is_on(name: str, options: Options) -> bool:

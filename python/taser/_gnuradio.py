@@ -16,14 +16,24 @@ import numpy as np
 _RUNTIME = find_spec("gnuradio.gr")
 AVAILABLE = _RUNTIME is not None and find_spec("gnuradio.taser._blocks") is not None
 
+_GET_GNU_RADIO = (
+    "For one that has, run scripts/setup in gr-taser's source; or install GNU Radio 3.10 with its "
+    "headers, make an environment from its Python with `python3 -m venv --system-site-packages`, "
+    "and pip install the source there"
+)
+_BUILD_AGAIN = (
+    "It was built without the GNU Radio that this Python has. Uninstall gr-taser, and pip install "
+    "its source with --no-cache-dir "
+    "--config-settings=cmake.define.CMAKE_REQUIRE_FIND_PACKAGE_Gnuradio=ON"
+)
+
 
 class NoGnuRadio(ImportError):
     def __init__(self, wanted: str) -> None:
+        fix = _GET_GNU_RADIO if _RUNTIME is None else _BUILD_AGAIN
         super().__init__(
-            f"{wanted} needs GNU Radio, and this install of gr-taser has no GNU Radio. For one "
-            "that has, run scripts/setup in gr-taser's source; or install GNU Radio 3.10 with its "
-            "headers, make an environment from its Python with `python3 -m venv "
-            "--system-site-packages`, and pip install the source there (see docs/install.md)"
+            f"{wanted} needs GNU Radio, and this install of gr-taser has no GNU Radio. "
+            f"{fix} (see docs/install.md)"
         )
 
 

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import zipfile
+from importlib.machinery import EXTENSION_SUFFIXES
 
 import numpy as np
 import pytest
@@ -24,6 +25,13 @@ def environment(folder, *options, install=()):
     if install:
         run(folder / "venv/bin/pip", "install", *install, cwd=folder)
     return folder / "venv/bin"
+
+
+def holds_numpy_back(tools, *arguments, **variables):
+    asking = ("install", "--quiet", "--dry-run", "--no-deps", "--report", "-", *arguments)
+    (planned,) = json.loads(run(tools / "pip", *asking, cwd=tools, **variables))["install"]
+    (numpy,) = [each for each in planned["metadata"]["requires_dist"] if each.startswith("numpy")]
+    return "<2" in numpy
 
 
 @pytest.fixture(scope="module")
@@ -45,12 +53,27 @@ def wheel(source, tmp_path_factory):
     + [([SEES_GNU_RADIO], [WITHOUT], False)],
 )
 def test_numpy_is_held_back_only_for_gnu_radio(source, tmp_path, venv, flags, has_gnuradio):
-    asking = ("install", "--quiet", "--dry-run", "--no-deps", "--report", "-", *flags, source)
-    (planned,) = json.loads(run(environment(tmp_path, *venv) / "pip", *asking, cwd=tmp_path))[
-        "install"
-    ]
-    (numpy,) = [each for each in planned["metadata"]["requires_dist"] if each.startswith("numpy")]
-    assert ("<2" in numpy) == (has_gnuradio and np.__version__.startswith("1."))
+    is_held = holds_numpy_back(environment(tmp_path, *venv), *flags, source)
+    assert is_held == (has_gnuradio and np.__version__.startswith("1."))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "numpy", "is_held"),
+    [(EXTENSION_SUFFIXES[0], "1.24.2", True), (EXTENSION_SUFFIXES[0], "2.2.4", False)]
+    + [(".cpython-38-x86_64-linux-gnu.so", "1.24.2", False)],
+)
+def test_a_gnu_radio_on_pythonpath_counts_if_it_is_for_this_python(
+    source, tmp_path, suffix, numpy, is_held
+):
+    packages = tmp_path / "packages"
+    for name, text in {
+        "gnuradio/gr/__init__.py": "import numpy  # The environment has none yet.",
+        f"gnuradio/gr/gr_python{suffix}": "",
+        f"numpy-{numpy}.dist-info/METADATA": f"Name: numpy\nVersion: {numpy}\n",
+    }.items():
+        (packages / name).parent.mkdir(parents=True, exist_ok=True)
+        (packages / name).write_text(text)
+    assert holds_numpy_back(environment(tmp_path), source, PYTHONPATH=str(packages)) == is_held
 
 
 def test_auditwheel_finds_nothing_to_add(wheel, tmp_path):
@@ -87,4 +110,4 @@ def test_a_gnu_radio_later_on_the_path_is_not_hidden(wheel, tmp_path):
     program = "from gnuradio import taser, gr; gr.top_block(); print(taser.detect([[1]], [1 + 1j]))"
     assert "0.707" in run(python, "-c", program, cwd=tmp_path)
     said = run(python, "-c", "from gnuradio.taser import mimo_detector", cwd=tmp_path, status=1)
-    assert "this install of gr-taser has no GNU Radio" in said
+    assert "this install of gr-taser has no GNU Radio" in said and WITH in said

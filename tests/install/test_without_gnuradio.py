@@ -121,6 +121,12 @@ def test_what_cannot_run_says_why_in_one_line(python, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_beside_gnu_radio_the_advice_is_to_build_with_it(monkeypatch):
+    monkeypatch.setattr(_gnuradio, "AVAILABLE", False)
+    with pytest.raises(ImportError, match="this Python has.*REQUIRE_FIND_PACKAGE_Gnuradio=ON"):
+        _gnuradio.require("a block")
+
+
 def test_a_numpy_that_may_crash_gnu_radio_gets_a_warning(tmp_path, monkeypatch, recwarn):
     monkeypatch.setattr(_gnuradio._RUNTIME, "origin", tmp_path / "gnuradio/gr/__init__.py")
     for beside, in_use in [("2.2.4", "2.4.0"), ("1.24.2", "1.26.0"), ("1.24.2", "2.4.0")]:
