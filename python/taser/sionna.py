@@ -100,6 +100,11 @@ class Detector(_FollowsPrecision, Block):
 
     @torch.compiler.disable
     def call(self, y: torch.Tensor, h: torch.Tensor, s: torch.Tensor) -> torch.Tensor:
+        if not all(map(torch.is_tensor, (y, h, s))) or s.dim() < 2:
+            raise ValueError(
+                "y, h and s must be tensors, and s a covariance (..., antennas, antennas): "
+                "for white noise of variance no, give no * torch.eye(antennas)"
+            )
         return _WithoutGradient.apply(y.to(self.cdtype), h, s, self._settings)
 
 
@@ -125,6 +130,11 @@ class OFDMDetector(_FollowsPrecision, ofdm.OFDMDetector):
         placing = {name: settings.get(name) for name in ("precision", "device")}
         super().__init__(self._detect, "bit", resource_grid, stream_management, **placing)
         bits, shape = _bits(num_bits_per_symbol), stream_management.tx_stream_ids.shape
+        if shape != (on_grid := (resource_grid.num_tx, resource_grid.num_streams_per_tx)):
+            raise ValueError(
+                f"stream_management has {shape} transmitters and streams for each, but "
+                f"resource_grid has {on_grid}: make both for the same link"
+            )
         if bits.shape not in ((), shape, (shape[0] * shape[1],)):
             raise ValueError(
                 f"num_bits_per_symbol has shape {bits.shape}, for {shape[0]} transmitters with "
@@ -142,6 +152,8 @@ class OFDMDetector(_FollowsPrecision, ofdm.OFDMDetector):
         """The leading axes are (batch, receivers, symbols, subcarriers)."""
         llr = y.real.new_zeros((*y.shape[:-1], h.shape[-1], self._bits.max()))
         has_data = self._has_data.to(y.device)
+        # One channel may stand for all symbols or subcarriers, as in Sionna's linear detector.
+        h, s = (each.expand(*y.shape[:-1], -1, -1) for each in (h, s))
         for index, detector in enumerate(self._receivers):
             own = detector(*(each[:, index, has_data] for each in (y, h, s)))
             llr[:, index, has_data, :, : own.shape[-1]] = own

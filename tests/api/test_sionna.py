@@ -121,6 +121,14 @@ def test_on_a_grid_the_llrs_are_those_of_sionnas_exact_detector(two_cells, preci
     torch.testing.assert_close(ours.OFDMDetector(*two_cells, 4)(*inputs), exact, atol=0.02, rtol=0)
 
 
+@pytest.mark.parametrize("held", [(3, 1, 16), (3, 4, 1), (1, 1, 1)])
+def test_on_a_grid_one_channel_may_stand_for_many(two_cells, held):
+    y, h = gaussian(3, 2, 4, 4, 19), gaussian(held[0], 2, 4, 2, 2, *held[1:])
+    detector, copies = ours.OFDMDetector(*two_cells, 4), h.expand(3, 2, 4, 2, 2, 4, 16).clone()
+    expected = detector(y, copies, 0.01, 0.1)
+    torch.testing.assert_close(detector(y, h, 0.01, 0.1), expected, atol=0.01, rtol=0)
+
+
 @pytest.mark.parametrize("each", [[2, 6, 4, 2], [[2, 6], [4, 2]]])
 def test_on_a_grid_a_streams_llrs_come_first_and_then_zeros(two_cells, each):
     grid, streams = two_cells
@@ -174,6 +182,14 @@ def test_bad_settings_are_refused_at_once(two_cells):
         ours.OFDMDetector(*two_cells, 2, hard_out=True)
     with pytest.raises(ValueError, match="2 transmitters with 2 streams"):
         ours.OFDMDetector(*two_cells, [2, 4])
+    with pytest.raises(ValueError, match="same link"):
+        ours.OFDMDetector(two_cells[0], phy.mimo.StreamManagement(np.ones((1, 4), bool), 2), 2)
+
+
+@pytest.mark.parametrize("s", [1, 0.1, None, [0.1, 0.1]])
+def test_a_variance_in_place_of_the_covariance_is_told_the_fix(s):
+    with pytest.raises(ValueError, match=r"no \* torch.eye"):
+        ours.Detector(2)(gaussian(2), gaussian(2, 2), s)
 
 
 @pytest.mark.slow
