@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "every_target.h"
 #include "nr/coding/block_layout.h"
 #include "nr/coding/gold.h"
 #include "nr/coding/ldpc_rules.h"
 #include "nr/grid/allocation.h"
-
-#include <gtest/gtest.h>
-#include <hwy/targets.h>
 
 #include <random>
 #include <set>
@@ -18,17 +16,6 @@ namespace
 
 using bytes = std::vector<std::uint8_t>;
 using soft_bits = std::vector<soft_bit>;
-
-template <class Body>
-void on_every_target(Body body)
-{
-    for (const auto target : hwy::SupportedAndGeneratedTargets()) {
-        SCOPED_TRACE(hwy::TargetName(target));
-        hwy::SetSupportedTargetsForTest(target);
-        body();
-    }
-    hwy::SetSupportedTargetsForTest(0);
-}
 
 bytes random_bytes(int count)
 {

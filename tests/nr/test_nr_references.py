@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio.taser import _nr, nr
 
 
-def test_every_reference_grid_is_reproduced(test_data):
+def test_every_reference_grid_is_reproduced_and_decoded(test_data):
     paths = sorted((test_data / "nr").glob("grid_*.npz"))
     assert paths
     for path in paths:
@@ -20,6 +20,8 @@ def test_every_reference_grid_is_reproduced(test_data):
             codebook = stored["grid"].reshape(len(stored["grid"]), -1) @ np.linalg.pinv(layers)
             grid = np.tensordot(codebook, grid, 1)
         np.testing.assert_allclose(grid, stored["grid"], atol=1e-5, err_msg=path.name)
+        got = nr.receive(carrier, [grant], stored["grid"], setup["slot"])
+        assert got.payloads == [stored["payload"].tobytes()], path.name
 
 
 def test_every_reference_block_is_reproduced_and_decoded(test_data):

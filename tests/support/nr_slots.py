@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.taser import nr
+from nr_air import gaussian
 
 RAYS = 12
 
@@ -19,8 +20,7 @@ class Path(NamedTuple):
     doppler: float = 0
 
 
-def gaussian(rng, *shape):
-    return rng.standard_normal((*shape, 2)) @ [1, 1j] / 2**0.5
+NEAR = Path()
 
 
 def channel(rng, carrier, antennas, path):
@@ -34,7 +34,7 @@ def channel(rng, carrier, antennas, path):
     return H * 10 ** (path.gain_db / 20) / np.sqrt(np.mean(abs(H) ** 2))
 
 
-def slot(rng, carrier, grants, antennas, snr_db, paths=Path(), number=0, payloads=None):  # noqa: B008
+def slot(rng, carrier, grants, antennas, snr_db, paths=NEAR, number=0, payloads=None):
     """The payloads and the received grid. A path of None leaves its user silent."""
     paths = [paths] * len(grants) if isinstance(paths, Path) else paths
     payloads = payloads or [rng.bytes(nr.payload_bytes(carrier, grant)) for grant in grants]

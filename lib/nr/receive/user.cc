@@ -145,6 +145,7 @@ user_report user::report(const noise_model& noise, float loudest) const
             const sample* gains = one.channel.terms[0][b] + one.first;
             turn += dot(gains, gains + 1, one.count - 1);
         }
+        total.centre += own.power * own.centre;
         total.offset += own.power * own.offset;
         total.doppler += own.power * own.doppler;
         total.spans_time = total.spans_time || own.spans_time;
@@ -153,12 +154,13 @@ user_report user::report(const noise_model& noise, float loudest) const
     if (!d_is_decoded &&
         (total.sigmas < tuning::heard_sigmas || total.power < tuning::crosstalk * loudest))
         return {block_status::silent, 0, false, NAN, NAN, NAN, NAN};
+    // Interference stays in the channel itself, and would pull its mean delay.
     const double in_time = total.spans_time ? 1 / total.power : NAN;
     return {d_is_decoded ? block_status::decoded : block_status::failed,
             d_rounds,
             d_is_decoded && d_decoder.has_other_graph(),
             total.power / float(grant.block.layers) / noise.mean_power(*d_layers),
-            std::arg(turn) / (2 * M_PI),
+            noise.is_white() ? std::arg(turn) / (2 * M_PI) : total.centre / total.power,
             total.offset * in_time,
             total.doppler * in_time};
 }
