@@ -24,7 +24,7 @@ if(TASER_SANITIZE)
     # With their checks inlined, these take longer to compile than all the others.
     set_source_files_properties(
         algorithm1/lane_batch.cc jed_multiuser_kernel.cc realtime/propagation.cc
-        lanes/lane_exact.cc lanes/lane_list.cc lanes/lane_worker.cc
+        lanes/lane_exact.cc lanes/lane_list.cc lanes/lane_worker.cc realtime/ep_detector.cc
         PROPERTIES COMPILE_OPTIONS -O0)
 endif()
 

@@ -153,7 +153,12 @@ def test_extrinsic_llrs_are_exact_up_to_8_bits(modulations, strength):
 @pytest.mark.parametrize("solver", ["lowrank", "realtime"])
 @pytest.mark.parametrize(
     ("modulations", "noise_var"),
-    [(["qpsk"] * 5, 3), (["16qam"] * 3, 0.5), (["64qam", "bpsk", "16qam"], 0.3)],
+    [
+        (["qpsk"] * 5, 3),
+        (["16qam"] * 3, 0.5),
+        (["64qam", "bpsk", "16qam"], 0.3),
+        (["qpsk", "64qam", "16qam", "qpsk"], 0.3),
+    ],
     ids=str,
 )
 def test_extrinsic_llrs_are_nearly_exact_past_8_bits(modulations, noise_var, solver):
@@ -162,6 +167,30 @@ def test_extrinsic_llrs_are_nearly_exact_past_8_bits(modulations, noise_var, sol
     found = taser.detect_llr(H, y, noise_var, modulation=modulations, prior=prior, solver=solver)
     wanted = exact_extrinsic(H, y, noise_var, modulations, prior)
     assert information(found, signs) > information(wanted, signs) - 0.015
+
+
+@pytest.mark.parametrize("with_prior", [False, True])
+@pytest.mark.parametrize(
+    "modulations", [["64qam"] * 2, ["qpsk", "256qam", "qpsk"], ["qpsk"] * 5], ids=str
+)
+def test_small_systems_are_exact_up_to_12_bits(modulations, with_prior):
+    H, y, _, signs = link(3, modulations, 0.05, 20)
+    prior = np.random.default_rng(6).uniform(-25, 25, signs.shape) * with_prior
+    found = taser.detect_llr(
+        H, y, 0.05, modulation=modulations, prior=prior if with_prior else None
+    )
+    wanted = exact_extrinsic(H, y, 0.05, modulations, prior)
+    assert_allclose(found.clip(-60, 60), wanted.clip(-60, 60), atol=2e-3)
+
+
+def test_a_user_80_db_below_another_keeps_exact_llrs():
+    H, y, sent, signs = link(3, ["16qam"] * 2, 0.3, 50)
+    y += H[..., 0] * sent[:, :1] * (1e4 - 1)
+    H[..., 0] *= 1e4
+    H, y = H.astype(np.complex64), y.astype(np.complex64)
+    wanted = exact_extrinsic(H.astype(complex), y, 0.3, ["16qam"] * 2, np.zeros(signs.shape))
+    found = taser.detect_llr(H, y, 0.3, modulation="16qam")
+    assert_allclose(found.clip(-60, 60), wanted.clip(-60, 60), atol=0.1)
 
 
 @pytest.mark.parametrize("solver", SOFT_SOLVERS)

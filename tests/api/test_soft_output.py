@@ -110,13 +110,15 @@ def test_realtime_beats_linear_mmse_at_any_snr_on_a_poor_channel(snr_db):
 
 @pytest.mark.parametrize("with_prior", [False, True])
 @pytest.mark.parametrize("solver", ["lowrank", "realtime"])
-def test_no_llr_depends_on_the_vectors_beside_it(solver, with_prior):
-    batch = Uplink(Rayleigh(32, 13), "16qam", slots=13 + 15).draw(20, 12, 1)
-    H, y = batch.true_H.copy(), batch.y[:, 13:]
-    H[3::4, :, 5] = 0
+@pytest.mark.parametrize(("antennas", "users"), [(32, 13), (7, 7), (3, 2), (170, 13)])
+def test_no_llr_depends_on_the_vectors_beside_it(antennas, users, solver, with_prior):
+    batch = Uplink(Rayleigh(antennas, users), "16qam", slots=users + 15).draw(20, 12, 1)
+    H, y = batch.true_H.copy(), batch.y[:, users:].copy()
+    H[3::4, :, users // 2] = 0
+    y[2, 3, 0] = np.nan
     rng = np.random.default_rng(1)
     noise = batch.noise_var * rng.choice([1, 1, 1, 1, 1, 3], y.shape[:2])
-    prior = rng.normal(size=(20, 15, 13, 4)) if with_prior else np.full((20, 15), None)
+    prior = rng.normal(size=(20, 15, users, 4)) if with_prior else np.full((20, 15), None)
     options = {"modulation": "16qam", "solver": solver}
     together = taser.detect_llr(
         H[:, None], y, noise, prior=prior if with_prior else None, threads=2, **options

@@ -433,9 +433,10 @@ private:
             write(d_symbol_map, reinterpret_cast<float*>(d_batch.symbols));
         if (hn::AllTrue(df, usable))
             return;
-        store(hn::IfThenZeroElse(usable, splat(1)), d_worker.unsolved.data());
+        per_lane<float> unusable;
+        store(hn::IfThenZeroElse(usable, splat(1)), unusable.data());
         for (int lane = 0; lane < used; ++lane)
-            if (d_worker.unsolved[lane] != 0)
+            if (unusable[lane] != 0)
                 leave(*d_requests[lane]);
     }
 
