@@ -13,6 +13,9 @@ namespace gr::taser::ofdm
 struct backlog {
     std::atomic<std::int64_t> newest{0}; //!< The position of the last sample that has arrived.
     std::atomic<float> fill{0};          //!< The share of the input buffer that waits.
+
+    //! Beyond this, acquisition too leaves out what is unlikely.
+    bool is_behind() const { return fill > 0.25F; }
 };
 
 //! When work on a frame must end. A frame that is not live has all the time that it takes.

@@ -159,7 +159,7 @@ void frame_receiver::write_jed_slots(extent first, extent count, sample* out) co
     for (extent item = first; item < first + count; ++item) {
         const extent k = d_format.data[item / slots];
         const extent t = item % slots - 1;
-        const sample back = t >= 0 && t < d_state.symbols ? std::conj(d_state.phasors(0, k)[t]) : 0;
+        const sample back = t >= 0 && t < d_state.symbols ? 1.0F / d_state.phasors(0, k)[t] : 0;
         for (extent b = 0; b < d_format.antennas; ++b)
             *out++ = output_scale(k) *
                      (t < 0 ? d_seen.channel_at(k, 0)[0][b] : (*d_seen.y)[k][b][t] * back);

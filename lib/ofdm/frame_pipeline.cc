@@ -88,18 +88,29 @@ frame_pipeline::frame_pipeline(const layout& format, const receiver_options& opt
 
 frame_pipeline::~frame_pipeline() = default;
 
-std::optional<double> frame_pipeline::take_frame(const found_frame& frame)
+frame_pipeline::worker& frame_pipeline::free_worker()
 {
-    worker& free = *d_workers[(d_oldest + d_waiting) % d_workers.size()];
-    free.receiver.tune(d_options);
-    const std::optional<double> offset = free.receiver.demodulate(frame);
-    if (offset) {
-        free.start(d_workers.size() > 1,
-                   d_live ? deadline(d_backlog, frame.found_at, d_format.frame_length())
-                          : deadline());
-        ++d_waiting;
-    }
-    return offset;
+    return *d_workers[(d_oldest + d_waiting) % d_workers.size()];
+}
+
+std::optional<sounding> frame_pipeline::sound(const found_frame& frame)
+{
+    d_found_at = frame.found_at;
+    free_worker().receiver.tune(d_options);
+    return free_worker().receiver.sound(frame);
+}
+
+verdict frame_pipeline::probe()
+{
+    return free_worker().receiver.probe();
+}
+
+void frame_pipeline::accept()
+{
+    free_worker().start(d_workers.size() > 1,
+                        d_live ? deadline(d_backlog, d_found_at, d_format.frame_length())
+                               : deadline());
+    ++d_waiting;
 }
 
 void frame_pipeline::note_backlog(std::int64_t newest, float fill)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/acquire/frame_stream.h"
 #include "ofdm/frame_receiver.h"
 
 #include <chrono>
@@ -34,7 +35,10 @@ public:
     void forget_backlog() { d_live = false; }
 
     //! Needs has_room(). It may overwrite what next() last gave.
-    std::optional<double> take_frame(const found_frame& frame) override;
+    std::optional<sounding> sound(const found_frame& frame) override;
+    verdict probe() override;
+    void accept() override;
+    bool is_behind() const override { return d_live && d_backlog.is_behind(); }
     void take_slot_count(extent slots) override { d_format_check.add_slot_count(slots); }
     bool has_room() const { return d_waiting < length_of(d_workers); }
     bool is_empty() const { return d_waiting == 0; }
@@ -48,11 +52,14 @@ public:
 private:
     class worker;
 
+    worker& free_worker();
+
     receiver_options d_options;
     const layout& d_format;
     format_check d_format_check;
     backlog d_backlog;
     bool d_live = false;
+    std::int64_t d_found_at = 0; //!< The candidate's.
     std::vector<std::unique_ptr<worker>> d_workers;
     extent d_oldest = 0;
     extent d_waiting = 0;

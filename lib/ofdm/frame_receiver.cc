@@ -36,7 +36,7 @@ double memory_needed(const layout& format)
     const auto antennas = double(padded(format.antennas));
     const auto users = double(padded(format.users));
     const auto grid = double(format.carriers() * padded(format.symbols));
-    const double samples = 2.0 * double(format.frame_length()) +
+    const double samples = 3.0 * double(format.frame_length()) +
                            double((14 * format.slots() + 70) * format.slot_length());
     const double channels = double(format.carriers()) * users * (20 * antennas + 24 * users);
     return 2 * sizeof(sample) *
@@ -64,10 +64,12 @@ void frame_receiver::tune(const receiver_options& options)
     d_options.rounds = options.rounds;
 }
 
-// Linear, because a search trusts a model that only the decisions can check. Returns whether the
-// pilots bear that model out.
-bool frame_receiver::detect_first()
+// From y and the training's channels to first estimates, phases, decisions and payloads. Linear,
+// because a search trusts a model that only the decisions can check.
+void frame_receiver::detect_first()
 {
+    d_detected = true;
+    d_demodulator.transform_data(d_state);
     float noise = 1;
     for (const user_state& user : d_state.users)
         noise += user.channel_error;
@@ -79,7 +81,7 @@ bool frame_receiver::detect_first()
     d_seen.symbol_noise.assign(d_format.symbols, 1);
     d_equalizer.start(d_state, d_seen);
 
-    bool fits = true;
+    d_pilots_fit = true;
     for (extent u = 0; u < d_format.users; ++u) {
         d_state.check_interrupt();
         if (!d_state.users[u].heard) {
@@ -87,10 +89,28 @@ bool frame_receiver::detect_first()
             continue;
         }
         const bool leaked = d_ici.undo(d_state, u);
-        fits = d_tracker.follow_pilots(d_state, u) && !leaked && fits;
-        d_format_check.add_estimates(d_state, u);
+        const bool fits = d_tracker.follow_pilots(d_state, u) && !leaked;
+        d_pilots_fit = d_pilots_fit && fits;
     }
-    return fits;
+    drop_ghosts();
+    take_estimates();
+}
+
+// Faint training with no pilots behind it was the partner's, mirrored or distorted by some radio.
+void frame_receiver::drop_ghosts()
+{
+    for (extent u = 0; u < d_format.users; ++u) {
+        user_state& user = d_state.users[u];
+        if (!user.overshadowed || !user.pilots_missing)
+            continue;
+        user.heard = false;
+        user.channel_error = 0;
+        for (extent k = 0; k < d_format.carriers(); ++k) {
+            std::fill_n(d_state.channel[k][u], d_state.channel.width(), sample{});
+            std::fill_n(d_state.estimate[u][k], d_state.estimate.width(), sample{});
+            std::fill_n(d_state.precision[u][k], d_state.precision.width(), sample{});
+        }
+    }
 }
 
 //! From the state's estimates to the open users' decisions. Returns as try_crcs().
@@ -205,20 +225,20 @@ frame_receiver::round_result frame_receiver::run_round(const round_result& last)
     return {residual, passed, !passed && change < d_format.tuned->least_progress * last.residual};
 }
 
-// Follows the first detection. \p pilots_fit says whether its model can be trusted.
-void frame_receiver::learn(bool pilots_fit, const deadline& due)
+// Follows the first detection.
+void frame_receiver::learn(const deadline& due)
 {
     // 1. A frame that is whole already needs nothing more.
-    const bool must_clean = !pilots_fit && needs_clean_vectors();
+    const bool must_clean = !d_pilots_fit && needs_clean_vectors();
     if (open_users() == 0 && !must_clean)
         return;
     prospect best = judge_prospects(d_state);
     d_equalizer.soften_start(d_state);
-    if (pilots_fit && is_settled())
+    if (d_pilots_fit && is_settled())
         return;
 
     // 2. If few vectors are uncertain, searching them is cheaper than a round.
-    if (pilots_fit && best != prospect::none &&
+    if (d_pilots_fit && best != prospect::none &&
         (d_options.rounds == 0 ||
          d_searcher.uncertain_share(d_state, d_equalizer) < d_format.tuned->early_search_share))
         search(best == prospect::good ? due : due.sooner());
@@ -252,21 +272,61 @@ void frame_receiver::hand_all_to_solver()
     try_crcs();
 }
 
-std::optional<double> frame_receiver::demodulate(const found_frame& frame)
+std::optional<sounding> frame_receiver::sound(const found_frame& frame)
 {
-    return d_demodulator.sound(frame, d_state) ? std::optional(d_state.offset) : std::nullopt;
+    d_detected = false;
+    if (!d_demodulator.sound(frame, d_state))
+        return {};
+    sounding seen{d_state.offset, std::vector<bool>(d_format.slots())};
+    std::vector<bool> clear(d_format.slots());
+    for (extent u = 0; u < d_format.users; ++u) {
+        const extent slot = u / d_format.users_per_slot;
+        seen.slots[slot] = seen.slots[slot] || d_state.users[u].heard;
+        clear[slot] = clear[slot] || d_state.users[u].clear;
+    }
+    seen.clear = std::count(clear.begin(), clear.end(), true);
+    seen.pinned = d_format.slots() > 1 && clear.front() && clear.back();
+    return seen;
+}
+
+verdict frame_receiver::probe()
+{
+    detect_first();
+    const auto& users = d_state.users;
+    if (std::any_of(users.begin(), users.end(), [](const auto& user) { return user.decoded; }))
+        return verdict::proven;
+    if (std::all_of(users.begin(), users.end(),
+                    [](const auto& user) { return !user.heard || user.pilots_missing; }))
+        return verdict::refuted;
+    if (d_codecs[0].has_crc() || !d_pilots_fit)
+        return verdict::unproven;
+    d_equalizer.soften_start(d_state);
+    return is_settled() ? verdict::proven : verdict::unproven;
+}
+
+// Radios that drift apart spoil all users alike, so a frame in which most fail is worth a look.
+void frame_receiver::check_radios()
+{
+    const extent heard = std::count_if(d_state.users.begin(), d_state.users.end(),
+                                       [](const user_state& user) { return user.heard; });
+    const bool failed = d_codecs[0].has_crc() ? 2 * open_users() >= heard : !d_pilots_fit;
+    if (failed && d_state.live > 1 && d_format_check.wants_antenna_offsets())
+        d_format_check.add_antenna_offsets(d_demodulator.antenna_offsets(d_state));
 }
 
 void frame_receiver::decode(const deadline& due)
 {
-    d_demodulator.transform_data(d_state);
     d_rounds = 0;
     d_given_up = 0;
     d_hurried = false;
     d_cancelled.assign(d_format.users, false);
-    const bool pilots_fit = detect_first();
-    take_estimates();
-    learn(pilots_fit, due);
+    if (!d_detected)
+        detect_first();
+    for (extent u = 0; u < d_format.users; ++u)
+        if (d_state.users[u].heard)
+            d_format_check.add_estimates(d_state, u);
+    learn(due);
+    check_radios();
     if (d_options.detector == detector_kind::search &&
         d_options.kernel.solver != solver_kind::lowrank)
         hand_all_to_solver();

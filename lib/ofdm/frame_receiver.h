@@ -45,10 +45,11 @@ public:
     //! Takes the detector, the rounds, and the kernel's iterations and alpha.
     void tune(const receiver_options& options);
 
-    //! All that needs the samples. Returns the frame's common offset, or nothing if nobody is
-    //! heard.
-    std::optional<double> demodulate(const found_frame& frame);
-    //! Follows demodulate(). Learning ends early once \p due has passed.
+    //! All that needs the samples. Empty if nobody is heard.
+    std::optional<sounding> sound(const found_frame& frame);
+    //! May follow sound(), to do the first part of decode() and say what that shows.
+    verdict probe();
+    //! Follows either. Learning ends early once \p due has passed.
     void decode(const deadline& due);
 
     // The rest describes the last frame.
@@ -76,7 +77,9 @@ private:
         bool stalled = false; //!< None has, and the residual is as it was.
     };
 
-    bool detect_first();
+    void detect_first();
+    void drop_ghosts();
+    void check_radios();
     bool take_estimates();
     bool try_crcs();
     extent open_users() const;
@@ -85,7 +88,7 @@ private:
     bool has_time(const deadline& due);
     bool search(const deadline& due);
     round_result run_round(const round_result& last);
-    void learn(bool pilots_fit, const deadline& due);
+    void learn(const deadline& due);
     void hand_all_to_solver();
     void measure();
     float output_scale(extent carrier) const;
@@ -106,6 +109,8 @@ private:
     observation d_seen;
     frame_report d_report;
     float d_mean_noise = 1;
+    bool d_detected = false;
+    bool d_pilots_fit = false; //!< They bear the first detection's model out.
     int d_rounds = 0;
     bool d_hurried = false;
     std::size_t d_given_up = 0;

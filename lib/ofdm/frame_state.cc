@@ -32,6 +32,8 @@ void frame_state::update_phasors(extent user)
     };
     for (extent t = 0; t < format.symbols; ++t)
         out[0][t] = phasor(own.phase[t] + slip(t) * double(format.frequencies[0]));
+    for (extent t = 0; t < length_of(own.gain); ++t)
+        out[0][t] *= own.gain[t];
     if (own.clock == 0)
         return;
     for (extent t = 0; t < format.symbols; ++t)
@@ -40,6 +42,17 @@ void frame_state::update_phasors(extent user)
         for (extent f = format.frequencies[k - 1]; f < format.frequencies[k]; ++f)
             product(out[f == format.frequencies[k - 1] ? k - 1 : k], d_steps.row(0), out[k],
                     d_steps.width());
+}
+
+void frame_state::bring_to_rest(extent user, extent carrier, extent first, extent count)
+{
+    sample* values = estimate[user][carrier];
+    conjugate_product(values + first, phasors(user, carrier) + first, values + first, count);
+    const std::vector<float>& gain = users[user].gain;
+    for (extent t = first; t < std::min(first + count, length_of(gain)); ++t) {
+        values[t] /= gain[t] * gain[t];
+        precision[user][carrier][t] *= gain[t] * gain[t];
+    }
 }
 
 float frame_state::mean_power(extent row) const
@@ -60,14 +73,11 @@ std::vector<bool> frame_state::reliable_users() const
     }
     std::sort(sorted.begin(), sorted.end());
     std::vector<bool> reliable;
-    for (extent u = 0; u < format.users; ++u) {
-        float sinr = 0;
-        for (const extent k : format.data)
-            sinr += precision[u][k][0].real() / float(format.data_carriers());
+    for (extent u = 0; u < format.users; ++u)
         reliable.push_back(users[u].heard &&
-                           (users[u].decoded || sinr > format.tuned->reliable_sinr ||
+                           (users[u].decoded ||
+                            users[u].linear_sinr > format.tuned->reliable_sinr ||
                             powers[u] > format.tuned->reliable_power * sorted[sorted.size() / 2]));
-    }
     return reliable;
 }
 

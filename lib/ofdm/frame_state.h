@@ -18,7 +18,10 @@ enum class prospect : std::uint8_t { none, slim, good };
 //! Offsets are in carrier spacings, phases in turns, and times as in `layout`.
 struct user_state {
     bool heard = false;
-    bool decoded = false; //!< The CRC has passed, so the symbols are known.
+    bool clear = false;          //!< Its training stands out from any kind of noise.
+    bool overshadowed = false;   //!< Its partner's distortion could be as strong as its training.
+    bool pilots_missing = false; //!< They should have shown, and did not.
+    bool decoded = false;        //!< The CRC has passed, so the symbols are known.
     prospect chance = prospect::good;
     bool diverged = false; //!< Learning led its channel astray, so it keeps the first estimate.
 
@@ -27,10 +30,15 @@ struct user_state {
     double offset = 0;          //!< The same, as the whole frame shows it.
     double clock = 0;           //!< Turns for each carrier spacing and unit of time.
     std::vector<double> phase;  //!< [symbols], against the training's.
+    //! [symbols], with a mean square of 1. Empty while the pilots show no change.
+    std::vector<float> gain;
+    //! The variance of the error that the transmitter adds to each of its symbols.
+    float distortion = 0;
     //! The mean square of the pilots' steady drift in a unit of time, beyond what those two
     //! explain.
     double drift = 0;
-    float kept = 1; //!< The amplitude that the offset leaves on a symbol's own carrier.
+    float linear_sinr = 0; //!< What the training promises the first estimates.
+    float kept = 1;        //!< The amplitude that the offset leaves on a symbol's own carrier.
 
     std::vector<float> profile;               //!< The power at each delay.
     float channel_error = 0;                  //!< Its variance on one carrier of one antenna.
@@ -78,8 +86,10 @@ struct frame_state {
     {
         return d_phasors[user][users[user].clock != 0 ? carrier : 0];
     }
-    //! Follows a change of the user's phase or clock.
+    //! Follows a change of the user's phase, gain or clock.
     void update_phasors(extent user);
+    //! Takes the phasors out of \p count estimates from symbol \p first on, and of their precision.
+    void bring_to_rest(extent user, extent carrier, extent first, extent count);
     //! Of a row of `channel`, on one carrier of one antenna.
     float mean_power(extent row) const;
     /*!

@@ -34,21 +34,32 @@ struct tuning {
     float census_repetition = 0.7F; //!< Of a slot from which the slots are counted.
     float sidelobe_share = 0.06F;   //!< Of the strongest path, below which there is none.
     float centring = 0.05F;         //!< The pull of the paths toward the prefix's middle.
+    float data_repetition = 0.25F;  //!< What prefixes and pilots make data repeat.
+    float neighbour_match = 0.7F;   //!< Against a candidate's, for another alignment to be tried,
+    float neighbour_toll = 0.02F;   //!< less this for each slot between them.
+    float most_neighbours = 3;
+    float pinning_power = 3;   //!< Against the noise, of training in the slots that pin a frame.
+    float pilot_evidence = 12; //!< Pilots are there if they add up to this times their noise,
+    float expected_evidence = 0.25F; //!< or to this share of what their precision promises.
 
-    // The training's fit.
-    float least_coherence = 6;      //!< Times the samples, for a repetition to give an offset.
-    float unknown_offset = 0.02F;   //!< The variance of an offset that no repetition shows.
-    float ambiguous_offset = 0.2F;  //!< From the coarse one, beyond which its alias is tried
-    float alias_sigmas = 3;         //!< and must fit better by so much.
-    float pair_settled = 0.05F;     //!< The change of a pair's residual that ends the alternation.
-    float pair_residual = 0.02F;    //!< A pair that leaves more than this share,
-    float pair_offset = 0.15F;      //!< with an offset beyond this, is fitted from other starts.
-    float heard_sigmas = 4.5F;      //!< Of a user's power.
-    float heard_range = 1e-5F;      //!< The least power against the strongest user's.
+    // Training: offsets, and who is heard.
+    float least_coherence = 6;     //!< Times the samples, for a repetition to give an offset.
+    float unknown_offset = 0.02F;  //!< The variance of an offset that no repetition shows.
+    float ambiguous_offset = 0.2F; //!< From the coarse one, beyond which its alias is tried
+    float alias_sigmas = 3;        //!< and must fit better by so much.
+    float alias_residual = 0.3F; //!< Both aliases are tried if more than this share fits no delay.
+    float pair_settled = 0.05F;  //!< The change of a pair's residual that ends the alternation.
+    float pair_residual = 0.02F; //!< A pair that leaves more than this share,
+    float pair_offset = 0.15F;   //!< with an offset beyond this, is fitted from other starts.
+    float heard_sigmas = 4.5F;   //!< Of a user's power.
+    float heard_range = 1e-5F;   //!< The least power against the strongest user's.
+    float distortion_share = 0.03F; //!< The most of a user's training that lands on its partner's.
+    float direction_slack = 1.25F;  //!< On what is measured of that, for its direction's error.
     float least_band_share = 0.12F; //!< Of the carriers, which a user's training must fill.
     float offset_reach = 0.15F;     //!< The common offset stays this near to every user's.
+    float stray_offset = 0.85F;     //!< But not to that of a user this far from the median.
 
-    // The smoothing of a channel over the carriers.
+    // Smoothing of a channel over the carriers.
     float profile_blur = 0.3F;  //!< Of a delay's power, shared with its neighbours at 0 antennas.
     float profile_floor = 0.1F; //!< A delay's least power at 1 antenna, against its noise.
     float outside_sigmas = 4;   //!< Of the power that fits no delay, for it to be kept.
@@ -62,6 +73,9 @@ struct tuning {
     float clock_threshold = 12;     //!< Squared sigmas from which a clock's error is followed.
     float steady_drift = 8;         //!< The pilots' steady error over their jitter, for a drift.
     float pilot_tolerance = 2.5F;   //!< The pilots' error over its variance, that chance explains.
+    float gain_evidence = 4;        //!< The pilots' error in each symbol that a gain must explain,
+    float gain_share = 0.75F;       //!< and the share of it.
+    float gain_step_price = 20;     //!< Squared sigmas of each step in that gain.
     float least_ici = 0.3F; //!< Against the noise, for the first estimates to be freed of it.
 
     // Detection.
@@ -69,17 +83,20 @@ struct tuning {
     float damping = 0.8F;               //!< The share of each later step's new prior.
     float known_variance = 0.01F;       //!< Of a known symbol, against its matched filter's noise.
     float least_prior_precision = 0.7F; //!< No prior is much vaguer than the constellation.
-    float uncertain_variance = 2e-5F;   //!< Of a vector that is worth a search.
-    float early_search_share = 0.3F;    //!< With fewer such vectors, a search precedes the rounds.
+    float thermal_allowance =
+        1.5F;                   //!< The pilots' jitter beyond this times the noise is distortion.
+    float distortion_prior = 2; //!< Times that, the least variance of a user who is cancelled.
+    float uncertain_variance = 2e-5F; //!< Of a vector that is worth a search.
+    float early_search_share = 0.3F;  //!< With fewer such vectors, a search precedes the rounds.
 
-    // The rounds.
+    // Rounds.
     float least_progress = 0.015F;   //!< The change in the residual's power that earns another.
     float settled_variance = 0.002F; //!< Of all symbols together, in a clean frame without a CRC.
     float lucky_bits = 50;           //!< A packet may pass with this many beyond the cutoff rate.
     float hopeless_margin = 1.25F;   //!< A user is given up if this times its SINR is too little,
     float good_margin = 2.5F;        //!< and comes first if its SINR over this is enough.
     float reliable_power = 0.1F;     //!< Against the median user's, below which a user is weak,
-    float reliable_sinr = 10;        //!< unless its estimates have this SINR.
+    float reliable_sinr = 10;        //!< unless linear MMSE gives it this SINR.
     float diverged_power = 3;  //!< The factor by which learning may change a weak user's power.
     float least_drift = 0.05F; //!< The pilots' error by the frame's end, for a channel that moves.
     float least_slope = 0.6F;  //!< Likewise the residual's slope in time, against its noise.

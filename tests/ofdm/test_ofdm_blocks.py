@@ -297,6 +297,19 @@ def test_an_overflow_loses_only_the_frames_that_it_touched(first, end, lost, chu
     assert [round(meta["rx_time"][1] * RATE / 4000) for meta, _ in result.packets[::2]] == kept
 
 
+@pytest.mark.parametrize("missed", [[1], [2], [1, 2], [5], [2, 5]])
+def test_a_missed_frame_does_not_spoil_the_count_of_lost_ones(missed):
+    frame = FrameFormat(2, symbols=20)
+    payloads, samples = capture(frame, 4, 12, 30)
+    frames = samples[:, : 12 * frame.frame_length].reshape(4, 12, -1).copy()
+    frames[:, missed, 30:] = 0
+    first, end = 6 * frame.frame_length + 900, 9 * frame.frame_length + 900
+    samples = np.delete(np.pad(frames.reshape(4, -1), ((0, 0), (0, 30))), range(first, end), axis=1)
+    result = receive(frame, samples, [time_tag(0, 0), time_tag(first, end)])
+    assert_delivers(result, payloads, [i for i in range(12) if i not in [*missed, 6, 7, 8, 9]])
+    assert result.block.lost_frames() == 4
+
+
 @pytest.mark.parametrize("keep_partial", [False, True])
 def test_a_stream_that_ends_in_mid_frame(keep_partial):
     frame = FrameFormat(2)

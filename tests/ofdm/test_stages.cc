@@ -295,7 +295,8 @@ TEST(pipeline, a_backlog_cuts_rounds_and_says_so)
         const air sent(format, {snr_db, {0.3, -0.3}});
         frame_pipeline pipeline(format, {}, 1, carry_on);
         pipeline.note_backlog(0, fill);
-        pipeline.take_frame(sent.frame());
+        pipeline.sound(sent.frame());
+        pipeline.accept();
         const frame_receiver& frame = pipeline.next();
         return std::pair(frame.rounds() > 0, frame.hurried());
     };

@@ -7,6 +7,7 @@ are independent from antenna to antenna. Every frame has new rays and oscillator
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -39,6 +40,7 @@ class Air:
     dc_db: float | None = None  # Against all users together, as is the spike.
     spike_db: float | None = None  # One sample of one antenna in each frame.
     silent: tuple[int, ...] = ()
+    radio: Callable[[int, Array], Array] | None = None  # What a user's radio makes of a frame.
 
 
 class Capture(NamedTuple):
@@ -126,6 +128,17 @@ def _disturb(
         samples[hit, places] = 10 ** (air.spike_db / 20) * frame.users**0.5
 
 
+def wifi_packet(rng: np.random.Generator, symbols: int) -> Array:
+    """An 802.11a packet from its long training field on, with random QPSK, at unit power."""
+    frame = ofdm.FrameFormat(1)
+    spectra = np.zeros((1 + symbols, 64), complex)
+    spectra[0, list(frame.bins)] = _format.training(frame, 0)
+    spectra[1:, list(frame.bins)] = 1j ** rng.integers(4, size=(symbols, len(frame.bins)))
+    waves = fft.ifft(spectra) * 64 / 52**0.5
+    data = np.hstack([waves[1:, -16:], waves[1:]])
+    return np.concatenate([waves[0, -32:], waves[0], waves[0], data.ravel()])
+
+
 def capture(
     frame: ofdm.FrameFormat, antennas: int, frames: int, seed: int = 0, **conditions: Any
 ) -> Capture:
@@ -141,6 +154,7 @@ def capture(
         for index, start in enumerate(starts):
             payloads[user].append(rng.bytes(frame.user_payload_bytes(user)))
             sent = radio.modulate(payloads[user][-1])[frame.idle :]
+            sent = air.radio(user, sent) if air.radio else sent
             arrived, channel = _arrive(frame, sent, antennas, air, rng)
             samples[:, start : start + arrived.shape[1]] += (
                 level * arrived[:, : samples.shape[1] - start]

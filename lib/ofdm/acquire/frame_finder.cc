@@ -54,6 +54,22 @@ float frame_finder::unexplained(extent place) const
     return std::max(energy - std::max(repeated, matched), 1e-3F * energy);
 }
 
+//! The log-likelihood that the slots from \p start on hold training.
+float frame_finder::match_at(extent start) const
+{
+    // Training on alternate carriers repeats after half a symbol, so it matches as well that much
+    // too early, within its prefix. Only the true start matches there too.
+    const float prefix_share = float(4 * d_format.prefix) / float(d_format.fft_size);
+    const float prefix_weight = d_format.slots() < d_format.users ? prefix_share * prefix_share : 0;
+    float sum = 0;
+    for (extent n = start; n < start + d_format.training_length(); n += d_format.slot_length()) {
+        const float contrast = std::clamp(d_window.contrast(n), 0.0F, 1.0F);
+        const float earlier = std::max(0.0F, d_window.contrast(n - d_format.fft_size / 2));
+        sum += contrast * contrast + prefix_weight * earlier * earlier;
+    }
+    return sum / (2 * d_window.white_scatter() * d_window.white_scatter());
+}
+
 // All slots look alike and a user may be silent, so what fixes the alignment is the step in the
 // energy that does not repeat: it is noise throughout the slots, and every user's data after them.
 std::optional<frame_finder::candidate> frame_finder::judge(extent start)
@@ -76,10 +92,6 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
         return {};
 
     candidate found{start, 0, 0, matched / energy, 0, 1};
-    // Training on alternate carriers repeats after half a symbol, so it matches as well that much
-    // too early, within its prefix. Only the true start matches there too.
-    const float prefix_share = float(4 * d_format.prefix) / float(d_format.fft_size);
-    const float prefix_weight = d_format.slots() < d_format.users ? prefix_share * prefix_share : 0;
     float noise = 0;
     float strongest = 0;
     float quietest = INFINITY;
@@ -91,9 +103,6 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
         quietest = std::min(quietest, own);
         found.repeated += repeated / energy;
         found.weakest = std::min(found.weakest, contrast);
-        const float earlier = std::max(0.0F, d_window.contrast(n - d_format.fft_size / 2));
-        found.score +=
-            (contrast * contrast + prefix_weight * earlier * earlier) / (2 * white * white);
     }
     // Where a silence ends, noise matches a little. But it does not repeat, nor fill every slot.
     if (found.contrast < tuned.faint_contrast &&
@@ -129,7 +138,7 @@ std::optional<frame_finder::candidate> frame_finder::judge(extent start)
         if (evidence < (supported ? tuned.supported_sigmas : tuned.frame_sigmas) * scatter)
             return {};
     }
-    found.score += step_score;
+    found.score = match_at(start) + step_score;
     if (paired)
         found.score += edge_evidence(data);
     return found;
@@ -175,12 +184,14 @@ void frame_finder::note_training(extent end)
 
 // Training repeats whatever its offset, so without repetition the bank can be spared. A tone
 // repeats too, but everywhere alike.
-std::vector<double> frame_finder::offsets_to_try(extent starts) const
+std::vector<double> frame_finder::offsets_to_try(extent starts, bool thorough) const
 {
     const auto slots = float(d_format.slots());
     const float sigmas = d_window.has_tone() ? d_format.tuned->sigmas_beside_tone
                                              : d_format.tuned->repetition_sigmas;
-    const float limit = (slots + sigmas * std::sqrt(slots) + 2) / d_window.freedom();
+    const float of_data = thorough ? 0 : d_format.tuned->data_repetition;
+    const float limit =
+        (slots + sigmas * std::sqrt(slots) + 2) / d_window.freedom() + slots * of_data * of_data;
     const extent end =
         std::min(lead() + starts + look_ahead(), d_window.places() - d_format.training_length());
     search_window::repetition most;
@@ -253,8 +264,42 @@ frame_finder::result frame_finder::confirm(const streams& samples, double expect
     return {found->start, found->offset, d_training};
 }
 
+std::vector<extent> frame_finder::neighbours(const streams& samples, extent valid, double offset)
+{
+    const tuning& tuned = *d_format.tuned;
+    const extent reach = d_format.training_length();
+    const extent centre = lead() + reach;
+    const extent length = span(2 * reach);
+    d_window.load(samples, std::min(valid, length), length);
+    d_window.match(offset);
+    if (2 * match_at(centre) < tuned.frame_sigmas * tuned.frame_sigmas && d_window.whiten())
+        d_window.match(offset);
+
+    std::vector<std::pair<float, extent>> ranked;
+    for (extent start = lead(); start <= centre + reach; start += step_for(d_format)) {
+        const float slots_away = float(std::abs(start - centre)) / float(d_format.slot_length());
+        ranked.emplace_back(match_at(start) / (1 + tuned.neighbour_toll * slots_away), start);
+    }
+    std::sort(ranked.rbegin(), ranked.rend());
+    const float least = tuned.neighbour_match * match_at(centre);
+    std::vector<extent> peaks;
+    for (auto next = ranked.begin();
+         next != ranked.end() && next->first > least && float(peaks.size()) < tuned.most_neighbours;
+         ++next) {
+        const auto is_near = [&](const std::pair<float, extent>& better) {
+            return std::abs(better.second - next->second) <= d_format.prefix;
+        };
+        if (std::any_of(ranked.begin(), next, is_near))
+            continue;
+        if (const extent start = centre_paths(next->second);
+            std::abs(start - centre) > d_format.prefix)
+            peaks.push_back(start);
+    }
+    return peaks;
+}
+
 frame_finder::result frame_finder::search(const streams& samples, extent valid, extent starts,
-                                          double expected_offset)
+                                          double expected_offset, bool thorough)
 {
     std::optional<candidate> best;
     const auto try_offset = [&](double offset) {
@@ -273,13 +318,13 @@ frame_finder::result frame_finder::search(const streams& samples, extent valid, 
 
     d_training.reset();
     d_window.load(samples, valid, window());
-    if (const std::vector<double> bank = offsets_to_try(starts); !bank.empty()) {
+    if (const std::vector<double> bank = offsets_to_try(starts, thorough); !bank.empty()) {
         try_offsets(bank);
         if (!(best && best->contrast > d_format.tuned->whitening_contrast) && d_window.whiten())
-            try_offsets(offsets_to_try(starts));
+            try_offsets(offsets_to_try(starts, thorough));
     } else {
         // A direction that dominates is then interference, and is turned down at once.
-        try_offsets(d_window.whiten() ? offsets_to_try(starts) : bank);
+        try_offsets(d_window.whiten() ? offsets_to_try(starts, thorough) : bank);
     }
     // A later start may have had too little to compete with, and is left to the next search.
     if (!best || best->start >= lead() + starts + d_format.prefix)

@@ -30,8 +30,15 @@ public:
     extent window() const { return span(hop() + look_ahead()); }
     extent short_window() const { return span(4 * d_format.prefix); }
 
-    //! The first frame, if it begins within about \p starts samples after the lead.
-    result search(const streams& samples, extent valid, extent starts, double expected_offset);
+    //! The first frame, if it begins within about \p starts samples after the lead. Unless it is
+    //! \p thorough, only training that repeats more than data do is tried at other offsets.
+    result search(const streams& samples, extent valid, extent starts, double expected_offset,
+                  bool thorough = true);
+    /*!
+     * For a candidate that begins one training after the lead: other starts, up to a training away,
+     * at which the slots match about as well or better. The likeliest comes first.
+     */
+    std::vector<extent> neighbours(const streams& samples, extent valid, double offset);
     //! A cheap search for a clean frame of all users, within four prefixes after the lead.
     result confirm(const streams& samples, double expected_offset);
 
@@ -53,7 +60,8 @@ private:
     std::optional<candidate> scan(double offset, extent starts, extent ahead);
     bool comes_before(const candidate& one, const candidate& other) const;
     void note_training(extent end);
-    std::vector<double> offsets_to_try(extent starts) const;
+    std::vector<double> offsets_to_try(extent starts, bool thorough) const;
+    float match_at(extent start) const;
     extent centre_paths(extent start) const;
 
     const layout& d_format;

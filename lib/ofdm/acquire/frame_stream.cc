@@ -12,14 +12,17 @@ namespace
 
 //! Enough to count the slots of more users than the format has.
 constexpr extent slots_of_history = 24;
+//! After so many frames that continue each other, the next must prove itself again.
+constexpr int most_continued = 15;
 
 } // namespace
 
 frame_stream::frame_stream(const layout& format, bool keep_partial, interrupt_check check)
-    : d_format(format), d_keep_partial(keep_partial), d_finder(format, std::move(check)),
-      d_history(slots_of_history * format.slot_length()),
-      d_buffers(format.antennas, 2 * (d_history + d_finder.window() + format.frame_length())),
-      d_period(format.frame_length() + format.idle)
+    : d_format(format), d_keep_partial(keep_partial), d_ledger(format),
+      d_finder(format, std::move(check)),
+      d_history(std::max(slots_of_history * format.slot_length(),
+                         format.frame_length() + format.training_length() + d_finder.lead())),
+      d_buffers(format.antennas, 2 * (d_history + d_finder.window() + format.frame_length()))
 {
     restart(0);
 }
@@ -28,15 +31,17 @@ frame_stream::frame_stream(const layout& format, bool keep_partial, interrupt_ch
 // NaN because zeros would count in the DC offset.
 void frame_stream::restart(std::int64_t position)
 {
-    d_cursor = d_history;
-    d_end = d_cursor + d_format.training_length();
-    d_first_real = position;
-    d_origin = position - d_end;
-    d_closed = d_paused = d_at_frame = d_after_frame = false;
+    d_first_real = d_end = position;
+    d_earliest = d_covered = d_cursor = position - d_format.training_length();
+    d_origin = d_cursor - d_history;
+    d_state = state::searching;
+    d_closed = d_paused = false;
     d_missing.reset();
     d_training.reset();
+    d_held.reset();
+    d_last.evidence = verdict::refuted;
     for (extent b = 0; b < d_format.antennas; ++b)
-        std::fill_n(d_buffers.row(b), d_end, sample(NAN));
+        std::fill_n(d_buffers.row(b), d_end - d_origin, sample(NAN));
 }
 
 extent frame_stream::room() const
@@ -44,22 +49,21 @@ extent frame_stream::room() const
     if (d_closed)
         return 0;
     // Moving the samples down is put off until the buffers are full.
-    const extent free = d_buffers.width() - d_end;
-    return free > 0 ? free : std::max<extent>(0, d_cursor - d_history);
+    const extent free = d_buffers.width() - (d_end - d_origin);
+    return free > 0 ? free : std::max<extent>(0, d_cursor - d_history - d_origin);
 }
 
 void frame_stream::push(const streams& samples, extent count)
 {
-    if (d_end + count > d_buffers.width()) {
-        const extent dropped = d_cursor - d_history;
+    if (d_end - d_origin + count > d_buffers.width()) {
+        const std::int64_t kept = d_cursor - d_history;
+        const streams from = view(kept);
         for (extent b = 0; b < d_format.antennas; ++b)
-            std::copy(d_buffers.row(b) + dropped, d_buffers.row(b) + d_end, d_buffers.row(b));
-        d_origin += dropped;
-        d_end -= dropped;
-        d_cursor -= dropped;
+            std::copy(from[b], from[b] + (d_end - kept), d_buffers.row(b));
+        d_origin = kept;
     }
     for (extent b = 0; b < d_format.antennas; ++b)
-        std::copy_n(samples[b], count, d_buffers.row(b) + d_end);
+        std::copy_n(samples[b], count, d_buffers.row(b) + (d_end - d_origin));
     d_end += count;
     d_paused = false;
 }
@@ -68,134 +72,243 @@ void frame_stream::interrupt(std::int64_t missing)
 {
     d_closed = true;
     d_missing = missing;
-    ++d_counts.gaps;
+    d_ledger.count_gap();
 }
 
-streams frame_stream::view(extent first) const
+streams frame_stream::view(std::int64_t first) const
 {
     streams samples;
     for (extent b = 0; b < d_format.antennas; ++b)
-        samples.push_back(d_buffers.row(b) + first);
+        samples.push_back(d_buffers.row(b) + (first - d_origin));
     return samples;
 }
 
-void frame_stream::count_cut_frame()
+bool frame_stream::has_head(std::int64_t start) const
 {
-    if (!d_after_gap && !d_missing) {
-        ++d_counts.truncated;
-    } else if (d_cut_by_gap == 0) { // Both sides of a gap may show the same frame.
-        ++d_cut_by_gap;
-        ++d_counts.lost;
-    }
+    return start + 2 * d_format.prefix >= d_first_real;
 }
 
-// Frames whose training fell into a gap leave no trace, so their number follows from the rhythm.
-void frame_stream::count_frame(std::int64_t start)
+// With the shortest prefixes, the start can be found one sample late.
+bool frame_stream::has_tail(std::int64_t start) const
 {
-    const std::int64_t distance = start - d_last_start;
-    if (d_counts.frames > 0 && d_after_gap) {
-        const std::int64_t skipped = (distance + d_period / 2) / d_period - 1;
-        d_counts.lost += std::max<std::int64_t>(0, skipped - d_cut_by_gap);
-    } else if (d_counts.frames > 0) {
-        d_period = std::max<std::int64_t>(distance, d_format.frame_length());
-    }
-    d_after_gap = false;
-    d_cut_by_gap = 0;
-    d_last_start = start;
-    ++d_counts.frames;
+    return d_end - start + (d_closed || d_paused ? 1 : 0) >= d_format.frame_length();
+}
+
+//! The earliest start of the frame behind, whose paths may be shorter.
+std::int64_t frame_stream::end_of(std::int64_t start) const
+{
+    return start + d_format.frame_length() - 2 * d_format.prefix;
 }
 
 //! Of the training that was last seen, in the samples up to \p end.
-void frame_stream::take_census(frame_sink& sink, extent end)
+void frame_stream::take_census(frame_sink& sink, std::int64_t end)
 {
     if (!d_training)
         return;
-    const extent from = std::max<extent>(0, d_cursor - d_history);
-    const extent place = *std::exchange(d_training, std::nullopt) - d_origin - from;
+    const std::int64_t from = std::max(d_origin, d_cursor - d_history);
+    const extent place = *std::exchange(d_training, std::nullopt) - from;
     if (const auto slots = count_slots(d_format, view(from), std::min(d_end, end) - from, place))
         sink.take_slot_count(*slots);
 }
 
-//! Runs one search and moves the cursor, or fails for lack of samples.
-bool frame_stream::find(frame_sink& sink)
+//! Of a search whose samples began at \p first.
+void frame_stream::take_result(const frame_finder::result& found, std::int64_t first)
 {
-    const extent first = d_cursor - d_finder.lead();
-    const extent valid = d_end - first;
-    frame_finder::result found;
-    if (d_after_frame && valid >= d_finder.short_window()) {
-        d_after_frame = false;
-        found = d_finder.confirm(view(first), d_last_offset);
-        if (!found.start)
-            return true;
-    } else if (d_closed || valid >= d_finder.window()) {
-        found = d_finder.search(view(first), std::min(valid, d_finder.window()), d_finder.hop(),
-                                d_last_offset);
-    } else {
-        const extent latest = valid - d_format.frame_length() + 1;
-        if (!std::exchange(d_paused, false) || latest < 0)
-            return false;
-        found = d_finder.search(view(first), valid, latest, d_last_offset);
-        // Whatever is not whole is left for the search that more samples will allow.
-        if (!found.start || *found.start > latest)
-            return false;
-        d_paused = true;
-    }
-
-    d_at_frame = found.start.has_value();
     if (found.training)
-        d_training = d_origin + first + *found.training;
-    if (!d_at_frame)
-        take_census(sink, first + d_finder.window());
-    d_found_offset = found.offset;
-    d_cursor = std::min(d_end, d_at_frame ? first + *found.start : d_cursor + d_finder.hop());
-    return true;
+        d_training = first + *found.training;
+    d_state = found.start ? state::examining : state::searching;
+    if (found.start) {
+        d_cursor = std::min(d_end, first + *found.start);
+        d_candidate = {d_cursor, found.offset};
+    }
 }
 
-//! Moves the cursor past the frame that it is at. Returns whether that was of use.
-bool frame_stream::deliver(frame_sink& sink)
+frame_stream::outcome frame_stream::search(frame_sink& sink)
+{
+    if (d_held && d_cursor >= end_of(d_held->start))
+        return release_held(sink);
+    const std::int64_t first = d_cursor - d_finder.lead();
+    const extent valid = std::min<extent>(d_end - first, d_finder.window());
+    // Inside a frame only a rival matters, and behind it the search is thorough again.
+    const extent inside = (d_held ? end_of(d_held->start) : d_covered) - d_cursor;
+    const bool thorough = inside <= 0 && !sink.is_behind();
+    extent starts = inside > 0 ? std::min(inside, d_finder.hop()) : d_finder.hop();
+    const bool is_short = valid < d_finder.window() && !d_closed;
+    if (is_short)
+        starts = std::min(starts, valid - d_format.frame_length() + 1);
+    if (d_cursor >= d_end || (is_short && (!d_paused || starts < 0)))
+        return d_held && (d_closed || d_paused) ? release_held(sink) : outcome::starved;
+
+    const frame_finder::result found =
+        d_finder.search(view(first), valid, starts, d_last.offset, thorough);
+    // Whatever is not whole is left for the search that more samples will allow.
+    if (is_short && !(found.start && has_tail(first + *found.start))) {
+        if (d_held)
+            return release_held(sink);
+        if (inside <= 0 || inside > starts)
+            return outcome::starved;
+        d_cursor += inside;
+        return outcome::moved;
+    }
+    take_result(found, first);
+    if (!found.start) {
+        take_census(sink, first + d_finder.window());
+        d_cursor = std::min(d_end, d_cursor + starts);
+    }
+    return outcome::moved;
+}
+
+frame_stream::outcome frame_stream::follow()
+{
+    const std::int64_t first = d_cursor - d_finder.lead();
+    if (d_end - first >= d_finder.short_window())
+        take_result(d_finder.confirm(view(first), d_last.offset), first);
+    else if (d_closed || d_paused)
+        d_state = state::searching;
+    else
+        return outcome::starved;
+    return outcome::moved;
+}
+
+//! Makes \p frame the sink's candidate. Fails if nobody is heard in it.
+bool frame_stream::sound(frame_sink& sink, candidate& frame) const
 {
     const extent length = d_format.frame_length();
-    const extent available = d_end - d_cursor;
-    const std::int64_t start = d_origin + d_cursor;
-    const bool has_head = start + 2 * d_format.prefix >= d_first_real;
-    // With the shortest prefixes, the start can be found one sample late.
-    const bool has_tail = available + 1 >= length;
-    const bool has_data = available >= d_format.training_length() + d_format.symbol_length();
-    if (!has_head || !has_tail)
-        count_cut_frame();
-    take_census(sink, d_cursor + length);
+    const std::optional<sounding> seen =
+        sink.sound({view(frame.start), std::min<extent>(length, d_end - frame.start), frame.offset,
+                    d_last.offset, frame.start + std::max(length, d_finder.window())});
+    frame.seen = seen.value_or(sounding{});
+    return seen.has_value();
+}
 
-    std::optional<double> offset;
-    extent taken = length - 2 * d_format.prefix;
-    if (has_head && (has_tail || (d_keep_partial && has_data && !d_missing))) {
-        offset = sink.take_frame({view(d_cursor), std::min(length, available), d_found_offset,
-                                  d_last_offset, start + std::max(length, d_finder.window())});
-        taken = offset ? taken : d_format.slot_length();
+bool frame_stream::continues_last(const candidate& frame) const
+{
+    const std::int64_t expected = d_last.start + d_format.frame_length() + d_format.idle;
+    return d_last.evidence == verdict::proven && d_continued < most_continued &&
+           std::abs(frame.start - expected) <= d_format.prefix &&
+           frame.seen.slots == d_last.seen.slots;
+}
+
+//! Whether it is proven, and leaves no room for a frame of more users.
+bool frame_stream::is_beyond_question(const candidate& frame) const
+{
+    return frame.evidence == verdict::proven &&
+           (frame.seen.pinned || continues_last(frame) || 2 * frame.seen.clear > d_format.slots());
+}
+
+//! Follows sound() on the same frame.
+frame_stream::outcome frame_stream::deliver(frame_sink& sink, const candidate& frame)
+{
+    sink.accept();
+    d_ledger.count_frame(frame.start + d_format.prefix / 2);
+    const bool continues = continues_last(frame);
+    d_continued = continues ? d_continued + 1 : 0;
+    // A few users who decode may be out of time with the rest, whose frame then begins inside.
+    const bool may_hide_more = frame.evidence == verdict::proven && !continues &&
+                               !frame.seen.pinned && 2 * frame.seen.clear < d_format.slots();
+    d_covered = std::max(d_covered, end_of(frame.start));
+    d_earliest = may_hide_more ? frame.start + d_format.training_length() : end_of(frame.start);
+    d_cursor = std::clamp(d_earliest, d_cursor, d_end);
+    d_state = may_hide_more ? state::searching : state::following;
+    d_last = frame;
+    d_last.offset = frame.seen.offset;
+    d_held.reset();
+    return outcome::delivered;
+}
+
+frame_stream::outcome frame_stream::release_held(frame_sink& sink)
+{
+    candidate frame = *std::exchange(d_held, std::nullopt);
+    return sound(sink, frame) ? deliver(sink, frame) : outcome::moved;
+}
+
+frame_stream::outcome frame_stream::examine(frame_sink& sink)
+{
+    if (!has_tail(d_cursor) && !d_closed)
+        return d_held && d_paused ? release_held(sink) : outcome::starved;
+    // A search may overshoot its starts, and this candidate then lies behind the held one.
+    if (d_held && d_cursor >= end_of(d_held->start))
+        return release_held(sink);
+    take_census(sink, d_cursor + d_format.frame_length());
+    if (has_head(d_cursor) && has_tail(d_cursor) && sound(sink, d_candidate))
+        d_candidate.evidence =
+            d_candidate.seen.pinned || continues_last(d_candidate) ? verdict::proven : sink.probe();
+    if (is_beyond_question(d_candidate))
+        return deliver(sink, d_candidate);
+    d_state = state::realigning;
+    return outcome::moved;
+}
+
+frame_stream::outcome frame_stream::realign(frame_sink& sink)
+{
+    const extent reach = d_format.training_length();
+    if (d_end - d_cursor < std::max(reach + d_format.frame_length(), d_finder.window()) &&
+        !d_closed && !d_paused)
+        return outcome::starved;
+    const std::int64_t first = d_cursor - reach - d_finder.lead();
+    const bool is_whole = has_head(d_cursor) && has_tail(d_cursor);
+    candidate best = d_candidate;
+    std::int64_t sounded = best.start;
+    for (const extent start : d_finder.neighbours(view(first), d_end - first, best.offset)) {
+        candidate other{first + start, best.offset};
+        if (other.start < d_earliest || !has_head(other.start) || !has_tail(other.start))
+            continue;
+        sounded = other.start;
+        const bool is_proven = best.evidence == verdict::proven;
+        if (!sound(sink, other) || (is_proven && other.seen.clear <= best.seen.clear))
+            continue;
+        other.evidence = sink.probe();
+        const bool has_more = other.evidence == verdict::unproven && is_whole && !is_proven &&
+                              other.seen.clear > best.seen.clear;
+        if (other.evidence == verdict::proven || has_more)
+            best = other;
+        if (other.evidence == verdict::proven || sink.is_behind())
+            break;
     }
-    if (offset) {
-        count_frame(start + d_format.prefix / 2);
-        d_last_offset = *offset;
+    if (best.evidence == verdict::proven && (sounded == best.start || sound(sink, best)))
+        return deliver(sink, best);
+
+    const bool is_rival = d_held || d_cursor < d_covered;
+    if (!is_whole && !is_rival) {
+        d_ledger.count_cut_frame(d_missing.has_value());
+        d_covered = end_of(d_cursor);
+        const bool has_data = d_end - d_cursor >= reach + d_format.symbol_length();
+        if (d_keep_partial && has_head(d_cursor) && has_data && !d_missing && sound(sink, best))
+            return deliver(sink, best);
     }
-    d_at_frame = false;
-    d_after_frame = offset.has_value();
-    d_cursor += std::min(taken, available);
-    return offset.has_value();
+    if (best.evidence == verdict::unproven && d_cursor >= d_covered &&
+        (!d_held || best.seen.clear > d_held->seen.clear))
+        d_held = best;
+    // Where nobody was heard, the true training may begin in the next slot.
+    const bool was_empty = is_whole && best.seen.slots.empty();
+    d_cursor = std::min(d_end, d_cursor + (was_empty ? d_format.slot_length() : reach));
+    d_state = state::searching;
+    return outcome::moved;
 }
 
 bool frame_stream::next(frame_sink& sink)
 {
-    while (d_cursor < d_end) {
-        const extent needed = d_format.frame_length() - (d_paused ? 1 : 0);
-        if (d_at_frame ? !d_closed && d_end - d_cursor < needed : !find(sink))
-            return false;
-        if (d_at_frame && (d_closed || d_end - d_cursor >= needed) && deliver(sink))
-            return true;
+    outcome last = outcome::moved;
+    while (last == outcome::moved)
+        switch (d_state) {
+        case state::searching:
+            last = search(sink);
+            break;
+        case state::following:
+            last = follow();
+            break;
+        case state::examining:
+            last = examine(sink);
+            break;
+        case state::realigning:
+            last = realign(sink);
+            break;
+        }
+    if (last == outcome::starved && d_missing) {
+        d_ledger.pass_gap(d_end, d_end + *d_missing);
+        restart(d_end + *d_missing);
     }
-    if (d_missing) {
-        d_after_gap = true;
-        restart(position() + *d_missing);
-    }
-    return false;
+    return last == outcome::delivered;
 }
 
 } // namespace gr::taser::ofdm

@@ -2,43 +2,28 @@
 #pragma once
 
 #include "ofdm/acquire/frame_finder.h"
-
-#include <atomic>
-#include <cstdint>
+#include "ofdm/acquire/frame_ledger.h"
+#include "ofdm/acquire/frame_sink.h"
 
 namespace gr::taser::ofdm
 {
 
-//! Any thread may read these.
-struct frame_counts {
-    std::atomic<std::uint64_t> frames{0};
-    std::atomic<std::uint64_t> gaps{0};
-    std::atomic<std::uint64_t> lost{0};      //!< To gaps.
-    std::atomic<std::uint64_t> truncated{0}; //!< By the start or the end of the stream.
-};
-
-struct found_frame {
-    streams samples;           //!< They may hold NaN and Inf.
-    extent valid = 0;          //!< The frame's length, or less if it was cut short.
-    double offset = 0;         //!< In carrier spacings, to within about a half.
-    double last_offset = 0;    //!< Of the frame before.
-    std::int64_t found_at = 0; //!< The least position of the stream at which it can be found.
-};
-
-//! Takes what a frame_stream finds.
-class frame_sink
-{
-public:
-    //! Returns the frame's true offset, or nothing if no user turns out to be in it.
-    virtual std::optional<double> take_frame(const found_frame& frame) = 0;
-    //! Training of this many slots was seen.
-    virtual void take_slot_count(extent slots) = 0;
-
-protected:
-    ~frame_sink() = default;
-};
-
-//! Buffers the antennas' samples and cuts them into frames, whatever pieces they come in.
+/*!
+ * Buffers the antennas' samples and cuts them into frames, whatever pieces they come in.
+ *
+ * Training alone proves little: Wi-Fi sends the same, and a burst can move a match by whole slots.
+ * So a candidate is believed if it is pinned, continues the last frame, or decodes. If few are
+ * heard in it, those may be out of time with the rest, so its neighbours still get their turn.
+ *
+ *     state       finds                       and goes to
+ *     searching   training                    examining
+ *                 the held candidate's end    following, with that candidate as a frame
+ *     following   a clean frame right behind  examining, or else searching
+ *     examining   a candidate to believe      following, with a frame; otherwise realigning
+ *     realigning  a neighbour to believe      following, with a frame
+ *                 none                        searching from the training's end, and holds the
+ *                                             candidate unless it is refuted
+ */
 class frame_stream
 {
 public:
@@ -49,7 +34,7 @@ public:
     //! How many samples push() takes now.
     extent room() const;
     void push(const streams& samples, extent count);
-    //! Until the next push(), next() also looks for whole frames in less than a search's window.
+    //! Until the next push(), next() makes do with the samples that are there.
     void pause() { d_paused = true; }
     //! No samples follow. Call next() until it fails.
     void close() { d_closed = true; }
@@ -58,43 +43,61 @@ public:
     //! Gives \p sink the next frame, or fails for lack of samples.
     bool next(frame_sink& sink);
 
-    const frame_counts& counts() const { return d_counts; }
+    const frame_counts& counts() const { return d_ledger.counts(); }
     //! The latest frame's first sample, counting those that were missing.
-    std::int64_t frame_start() const { return d_last_start; }
+    std::int64_t frame_start() const { return d_ledger.last_start(); }
     //! The next sample to be pushed, likewise.
-    std::int64_t position() const { return d_origin + d_end; }
+    std::int64_t position() const { return d_end; }
 
 private:
-    streams view(extent first) const;
-    void take_census(frame_sink& sink, extent end);
-    bool find(frame_sink& sink);
-    bool deliver(frame_sink& sink);
-    void count_frame(std::int64_t start);
-    void count_cut_frame();
+    enum class state : std::uint8_t { searching, following, examining, realigning };
+    enum class outcome : std::uint8_t { starved, moved, delivered };
+    struct candidate {
+        std::int64_t start = 0;
+        double offset = 0;
+        sounding seen = {};
+        verdict evidence = verdict::refuted;
+    };
+
+    outcome search(frame_sink& sink);
+    outcome follow();
+    outcome examine(frame_sink& sink);
+    outcome realign(frame_sink& sink);
+    outcome release_held(frame_sink& sink);
+    outcome deliver(frame_sink& sink, const candidate& frame);
+    void take_result(const frame_finder::result& found, std::int64_t first);
+    bool sound(frame_sink& sink, candidate& frame) const;
+    bool is_beyond_question(const candidate& frame) const;
+    bool continues_last(const candidate& frame) const;
+    bool has_head(std::int64_t start) const;
+    bool has_tail(std::int64_t start) const;
+    std::int64_t end_of(std::int64_t start) const;
+    streams view(std::int64_t first) const;
+    void take_census(frame_sink& sink, std::int64_t end);
 
     const layout& d_format;
     bool d_keep_partial;
-    frame_counts d_counts;
+    frame_ledger d_ledger;
     frame_finder d_finder;
     extent d_history; //!< The samples that are kept from before the cursor.
     table d_buffers;
-    std::int64_t d_origin = 0;     //!< The position of the buffers' first element.
+    // Positions in the stream.
+    std::int64_t d_origin = 0;     //!< Of the buffers' first element.
     std::int64_t d_first_real = 0; //!< Before it the buffers hold padding.
-    extent d_cursor = 0;
-    extent d_end = 0;
-    bool d_at_frame = false;
-    bool d_after_frame = false;
+    std::int64_t d_cursor = 0;
+    std::int64_t d_end = 0;
+    std::int64_t d_earliest = 0; //!< No other frame begins before this.
+    std::int64_t d_covered = 0;  //!< Up to here, the search is inside a frame that is dealt with.
+    std::optional<std::int64_t> d_training; //!< Of a slot that is still to be counted.
+
+    state d_state = state::searching;
     bool d_paused = false;
     bool d_closed = false;
     std::optional<std::int64_t> d_missing;
-    std::optional<std::int64_t> d_training; //!< The position of a slot that is still to be counted.
-    double d_found_offset = 0;
-    double d_last_offset = 0;
-
-    std::int64_t d_last_start = 0;
-    std::int64_t d_period;
-    bool d_after_gap = false;
-    std::int64_t d_cut_by_gap = 0;
+    candidate d_candidate;           //!< At the cursor, while examining and realigning.
+    std::optional<candidate> d_held; //!< Unproven. It is a frame unless a better one overlaps it.
+    candidate d_last;                //!< The latest frame.
+    int d_continued = 0; //!< The frames in a row that were believed for continuing the last.
 };
 
 } // namespace gr::taser::ofdm

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/decode/format_check.h"
 
+#include <cstdio>
+
 namespace gr::taser::ofdm
 {
 namespace
@@ -13,6 +15,9 @@ constexpr double least_count = 100;
 constexpr double enough = 20'000;
 //! The log-likelihood for each symbol by which another modulation must win.
 constexpr double margin = 0.05;
+
+//! So many failed frames are examined for drifting radios, and after that one in so many.
+constexpr std::uint64_t frames_examined = 32;
 
 constexpr modulation_kind all_modulations[] = {modulation_kind::bpsk, modulation_kind::qpsk,
                                                modulation_kind::qam16, modulation_kind::qam64,
@@ -33,6 +38,19 @@ void format_check::confirm(extent user)
 {
     const std::lock_guard lock(d_mutex);
     d_users[user].confirmed = true;
+}
+
+bool format_check::wants_antenna_offsets()
+{
+    const std::lock_guard lock(d_mutex);
+    return ++d_failed_frames <= frames_examined || d_failed_frames % frames_examined == 0;
+}
+
+void format_check::add_antenna_offsets(const std::vector<std::vector<float>>& offsets)
+{
+    const std::lock_guard lock(d_mutex);
+    for (const std::vector<float>& user : offsets)
+        d_drift.add(user);
 }
 
 void format_check::add_estimates(const frame_state& state, extent user)
@@ -164,6 +182,14 @@ std::vector<format_mismatch> format_check::diagnose() const
     std::unique_lock lock(d_mutex);
     // With the wrong users, the symbols say nothing about their modulation.
     std::optional<format_mismatch> found = mismatch_of_users();
+    // Nor do they if the radios drift.
+    if (const std::optional<double> spread = d_drift.spread(); spread && !found) {
+        char amount[16];
+        std::snprintf(amount, sizeof(amount), "%.3f", *spread);
+        found = {"clock_source", "external",
+                 std::string("the receiving radios drift apart, by ") + amount +
+                     " carrier spacings RMS, and need one frequency reference"};
+    }
     const std::vector<evidence> users = d_users;
     lock.unlock();
     if (!found)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/decode/drift_check.h"
 #include "ofdm/frame_state.h"
 
 #include <map>
@@ -12,7 +13,7 @@ namespace gr::taser::ofdm
 
 //! A setting that would fit the signal better than the format's.
 struct format_mismatch {
-    std::string setting; //!< "users" or "modulation"
+    std::string setting; //!< "users", "modulation" or the radios' "clock_source"
     std::string value;   //!< With commas between the users' modulations, if they differ.
     std::string reason;
 };
@@ -28,6 +29,10 @@ public:
     void add_estimates(const frame_state& state, extent user);
     //! The user's CRC has passed, which proves the format.
     void confirm(extent user);
+    //! Whether to spend time on antenna offsets, for a frame in which most users fail.
+    bool wants_antenna_offsets();
+    //! offsets[users][antennas]
+    void add_antenna_offsets(const std::vector<std::vector<float>>& offsets);
 
     //! How often training has been seen clearly.
     std::uint64_t clues() const { return d_clues; }
@@ -57,6 +62,8 @@ private:
     std::uint64_t d_clues = 0;
     mutable std::mutex d_mutex;
     std::vector<evidence> d_users;
+    drift_check d_drift;
+    std::uint64_t d_failed_frames = 0;
     std::map<extent, std::uint64_t> d_slot_counts;
 };
 

@@ -18,6 +18,36 @@ constexpr float settled = 1e-5F;
 //! Of the strongest user's energy. With less, rounding can wreck the inverse.
 constexpr float least_noise = 1e-5F;
 
+// A transmitter's distortion travels through its own channel, so no detector removes it. It is what
+// the pilots' error changes by from symbol to symbol, beyond the training's noise.
+float measure_distortion(const frame_state& state, extent user)
+{
+    const layout& f = state.format;
+    if (!state.users[user].heard || state.symbols < 2)
+        return 0;
+    float excess = 0;
+    float total = 0;
+    for (const extent k : f.pilot) {
+        const auto error = [&](extent t) {
+            return (state.estimate[user][k][t] - state.mean[user][k][t]) *
+                   std::conj(state.mean[user][k][t]);
+        };
+        // Against the symbols' usual precision, so that a burst on a few does not count for all.
+        const sample* precision = state.precision[user][k];
+        float jitter = 0;
+        float weight = 1e-30F;
+        for (extent t = 1; t < state.symbols; ++t) {
+            const float own = std::min(precision[t].real(), precision[t - 1].real());
+            jitter += own * std::norm(error(t) - error(t - 1)) / 2;
+            weight += own;
+        }
+        const float power = energy_of(state.channel[k][user], state.channel.width());
+        excess += power * jitter / weight - f.tuned->thermal_allowance;
+        total += power;
+    }
+    return excess > 0 ? excess / total : 0;
+}
+
 } // namespace
 
 block_equalizer::block_equalizer(const layout& format)
@@ -34,7 +64,8 @@ block_equalizer::block_equalizer(const layout& format)
 
 //! Calls \p visit with the block's Gram matrix and matched filter ready, neither over the noise.
 template <class Visit>
-void block_equalizer::for_each_block(const frame_state& state, const observation& seen, Visit visit)
+void block_equalizer::for_each_block(const frame_state& state, const observation& seen,
+                                     const std::vector<extent>& carriers, Visit visit)
 {
     const layout& f = d_format;
     d_segment_length = seen.segment_length;
@@ -50,7 +81,7 @@ void block_equalizer::for_each_block(const frame_state& state, const observation
             float(count) / std::accumulate(noises, noises + count, 0.0F, add_inverse);
         for (extent t = 0; t < count; ++t)
             d_symbol_weights.row(0)[first + t] = pair(typical / noises[t]);
-        for (extent k = 0; k < f.carriers(); ++k) {
+        for (const extent k : carriers) {
             state.check_interrupt();
             const const_rows channel = seen.channel_at(k, first);
             correlate(channel, channel, d_gram[0], {f.users, f.antennas, f.users});
@@ -70,8 +101,11 @@ void block_equalizer::solve(frame_state& state, const block& at, bool has_means)
     const extent users = d_format.users;
     const extent width = padded(at.count);
     std::copy_n(d_gram.row(0), d_gram.size(), d_system.row(0));
+    const auto prior_variance = [&](extent u) {
+        return d_prior_variance[u] + d_format.tuned->distortion_prior * state.users[u].distortion;
+    };
     for (extent u = 0; u < users; ++u)
-        d_system.row(u)[u] += at.noise / d_prior_variance[u];
+        d_system.row(u)[u] += at.noise / prior_variance(u);
     inverse_root(d_system[0], d_root[0], users);
     multiply(adjoint(d_root[0]), d_root[0], d_covariance[0], {users, users, users});
 
@@ -79,9 +113,9 @@ void block_equalizer::solve(frame_state& state, const block& at, bool has_means)
     for (extent u = 0; u < users; ++u) {
         sample* row = d_covariance.row(u);
         const float variance = at.noise * row[u].real();
-        const float gain = std::max(1 - variance / d_prior_variance[u], 1e-6F);
+        const float gain = std::max(1 - variance / prior_variance(u), 1e-6F);
         const bool heard = state.users[u].heard;
-        d_spread[u] = variance / gain;
+        d_spread[u] = std::max(variance / gain, state.users[u].distortion);
         scale(row, heard ? 1 / row[u].real() : 0, coupling[u], d_covariance.width());
         scale(row, heard ? 1 / gain : 0, row, d_covariance.width());
         scale(d_symbol_weights.row(0) + at.first, heard ? 1 / d_spread[u] : 0,
@@ -128,7 +162,7 @@ float block_equalizer::update_priors(frame_state& state, const block& at, bool f
             continue;
         const sample* phasors = state.phasors(u, at.carrier) + at.first;
         sample* estimate = state.estimate[u][at.carrier] + at.first;
-        conjugate_product(estimate, phasors, estimate, width);
+        state.bring_to_rest(u, at.carrier, at.first, width);
         if (d_is_pilot[at.carrier] || state.users[u].decoded)
             continue;
         sample* mean = state.mean[u][at.carrier] + at.first;
@@ -165,7 +199,14 @@ void block_equalizer::start(frame_state& state, const observation& seen)
         for (table* stale : {&state.estimate, &state.precision})
             stale->clear();
     std::fill(d_prior_variance.begin(), d_prior_variance.end(), 1.0F);
-    for_each_block(state, seen, [&](const block& at) { solve(state, at, false); });
+    for (const std::vector<extent>* carriers : {&d_format.pilot, &d_format.data})
+        for_each_block(state, seen, *carriers, [&](const block& at) { solve(state, at, false); });
+    for (extent u = 0; u < d_format.users; ++u) {
+        float sum = 0;
+        for (const extent k : d_format.data)
+            sum += state.precision[u][k][0].real();
+        state.users[u].linear_sinr = sum / float(d_format.data_carriers());
+    }
 }
 
 void block_equalizer::soften_start(frame_state& state)
@@ -189,14 +230,20 @@ void block_equalizer::run(frame_state& state, const observation& seen, bool prop
 {
     const int steps = propagate ? int(d_format.tuned->propagation_steps) : 1;
     d_total_variance.clear();
-    for_each_block(state, seen, [&](const block& at) {
+    const auto detect = [&](const block& at) {
         set_priors(state, at, true, propagate);
         for (int step = 0; step < steps; ++step) {
             solve(state, at, true);
             if (update_priors(state, at, step == 0) < settled)
                 break;
         }
-    });
+    };
+    for (user_state& user : state.users)
+        user.distortion = 0;
+    for_each_block(state, seen, d_format.pilot, detect);
+    for (extent u = 0; u < d_format.users; ++u)
+        state.users[u].distortion = measure_distortion(state, u);
+    for_each_block(state, seen, d_format.data, detect);
 }
 
 } // namespace gr::taser::ofdm

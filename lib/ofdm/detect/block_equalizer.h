@@ -48,7 +48,8 @@ private:
     };
 
     template <class Visit>
-    void for_each_block(const frame_state& state, const observation& seen, Visit visit);
+    void for_each_block(const frame_state& state, const observation& seen,
+                        const std::vector<extent>& carriers, Visit visit);
     void solve(frame_state& state, const block& at, bool has_means);
     void set_priors(const frame_state& state, const block& at, bool use_pilots, bool use_decoded);
     float update_priors(frame_state& state, const block& at, bool first_step);

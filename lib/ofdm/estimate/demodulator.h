@@ -18,6 +18,10 @@ public:
     void transform_data(frame_state& state);
 
     const training_estimator& training() const { return d_training; }
+    std::vector<std::vector<float>> antenna_offsets(const frame_state& state)
+    {
+        return d_training.antenna_offsets(state);
+    }
 
 private:
     float clean_antennas(const found_frame& frame, frame_state& state);

@@ -2,6 +2,7 @@
 #include "ofdm/estimate/phase_tracker.h"
 
 #include "dsp/vectors.h"
+#include "ofdm/estimate/gain_steps.h"
 #include "ofdm/tuning.h"
 
 #include <numeric>
@@ -89,6 +90,24 @@ void phase_tracker::find_rate(frame_state& state, extent user)
     for (extent t = 0; t < d_format.symbols; ++t)
         own.phase[t] = own.offset * (first + pace * double(t)) + std::arg(best) / radians;
     state.update_phasors(user);
+    own.pilots_missing = lacks_pilots(state, user, std::norm(best - anchor));
+}
+
+// Over the sum of its terms' powers, the \p peak of the pilots' spectrum is about 1 in noise.
+bool phase_tracker::lacks_pilots(const frame_state& state, extent user, float peak) const
+{
+    float found = 1e-30F;
+    float signal = 0;
+    float promised = 1e-30F;
+    for (const extent k : d_format.pilot) {
+        const float precision = state.precision[user][k][0].real();
+        found += precision * precision * energy_of(state.estimate[user][k], state.symbols);
+        signal += precision;
+        promised += precision * (precision + 1);
+    }
+    const float expected = float(state.symbols) * signal * signal / promised;
+    return peak / found <
+           std::min(d_format.tuned->pilot_evidence, d_format.tuned->expected_evidence * expected);
 }
 
 // A constant slope across the carriers is the channel's error, so only the slope's growth counts.
@@ -233,6 +252,9 @@ bool phase_tracker::follow_pilots(frame_state& state, extent user)
         if (update(state, user, clock_step(state, user, 0), 0) < settled_turns)
             break;
     }
+    compare(state, user, d_format.pilot, true);
+    const std::vector<float> gain = fit_gain(state, user, d_sums.row(match), d_sums.row(weight));
+    remove_gain(state, user, gain);
     state.users[user].drift = measure_drift(state, user);
     const double drift =
         state.users[user].drift / (radians * radians * double(d_format.pilot_carriers()));
@@ -241,8 +263,8 @@ bool phase_tracker::follow_pilots(frame_state& state, extent user)
         update(state, user, clock_step(state, user, drift), drift);
     }
     for (extent k = 0; k < d_format.carriers(); ++k)
-        conjugate_product(state.estimate[user][k], state.phasors(user, k), state.estimate[user][k],
-                          state.estimate.width());
+        state.bring_to_rest(user, k, 0, state.estimate.width());
+    adopt_gain(state, user, gain);
     return weigh_by_pilots(state, user);
 }
 

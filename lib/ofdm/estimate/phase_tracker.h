@@ -7,7 +7,8 @@
 namespace gr::taser::ofdm
 {
 
-//! Follows each user's oscillator and sampling clock, by comparing estimates with what was sent.
+//! Follows each user's oscillator, gain and sampling clock, by comparing estimates with what was
+//! sent.
 class phase_tracker
 {
 public:
@@ -25,6 +26,7 @@ private:
     void compare(const frame_state& state, extent user, const std::vector<extent>& carriers,
                  bool turning);
     void find_rate(frame_state& state, extent user);
+    bool lacks_pilots(const frame_state& state, extent user, float peak) const;
     double clock_step(const frame_state& state, extent user, double drift) const;
     double update(frame_state& state, extent user, double slip, double drift);
     double measure_drift(const frame_state& state, extent user);

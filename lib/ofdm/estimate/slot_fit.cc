@@ -179,14 +179,23 @@ void slot_fit::fit_alone(extent user, const_rows samples, double coarse)
         collect(user, transform(user, samples, offset));
         return d_fits[user];
     };
-    const user_fit nearest = attempt(coarse + turn.offset);
-    if (std::abs(turn.offset) < d_format.tuned->ambiguous_offset)
+    const tuning& tuned = *d_format.tuned;
+    const double nearest = coarse + turn.offset;
+    const user_fit first = attempt(nearest);
+    // Training that repeats but fits no delay may be a whole carrier away from the other users'.
+    const bool fits =
+        first.unexplained < std::max(tuned.alias_residual * first.explained, first.unrepeated);
+    const bool ambiguous = std::abs(turn.offset) >= tuned.ambiguous_offset;
+    if (fits && !ambiguous)
         return;
-    const user_fit other = attempt(coarse + turn.offset - std::copysign(1.0, turn.offset));
-    const float noise = nearest.unrepeated / float(length_of(trained(user)) * d_live);
-    if (other.explained <
-        nearest.explained + d_format.tuned->alias_sigmas * std::sqrt(8 * float(d_live)) * noise)
-        attempt(coarse + turn.offset);
+    const float noise = first.unrepeated / float(length_of(trained(user)) * d_live);
+    const float margin = std::max(tuned.alias_sigmas * std::sqrt(8 * float(d_live)) * noise,
+                                  ambiguous ? 0 : (first.unexplained - first.unrepeated) / 2);
+    const double toward = -std::copysign(1.0, turn.offset);
+    if (attempt(nearest + toward).explained >= first.explained + margin ||
+        (!fits && attempt(nearest - toward).explained >= first.explained + margin))
+        return;
+    attempt(nearest);
 }
 
 // Two users with different offsets leak into each other's carriers, so each is fitted in turn to
@@ -244,6 +253,25 @@ void slot_fit::fit_pair(extent user, const_rows samples, double coarse)
             }
         }
     separate_pair(user, samples, best);
+}
+
+// The difference of the two symbols over their sum is -j tan(pi offset). The median over the
+// carriers leaves out those that fade or hold a tone.
+std::vector<float> slot_fit::antenna_offsets(extent user) const
+{
+    const extent count = length_of(trained(user));
+    const const_rows difference{d_residual.row(2 * d_first_row[user] + count), width()};
+    std::vector<float> offsets, tangents(count);
+    for (extent b = 0; b < d_format.antennas; ++b) {
+        for (extent i = 0; i < count; ++i) {
+            const sample sent = d_format.trained(user, trained(user)[i]);
+            const sample sum = response(user)[i][b] * sent / std::abs(sent);
+            tangents[i] = -(difference[i][b] * std::conj(sum)).imag() / (std::norm(sum) + 1e-30F);
+        }
+        std::nth_element(tangents.begin(), tangents.begin() + count / 2, tangents.end());
+        offsets.push_back(std::atan(tangents[count / 2]) / float(M_PI));
+    }
+    return offsets;
 }
 
 void slot_fit::fit(extent slot, const_rows samples, double coarse, extent live_antennas)

@@ -35,6 +35,8 @@ public:
     const std::vector<extent>& trained(extent user) const { return comb_of(user).carriers; }
     //! [trained carriers][antennas]: the channel, at the slot's middle, with one symbol's noise.
     const_rows response(extent user) const { return {d_responses.row(d_first_row[user]), width()}; }
+    //! [antennas]: how far each one's offset lies from the user's, in carrier spacings.
+    std::vector<float> antenna_offsets(extent user) const;
 
     //! Rows of antennas that hold only noise, once every slot is fitted.
     table& residual() { return d_residual; }

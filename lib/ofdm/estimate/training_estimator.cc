@@ -14,6 +14,9 @@ namespace
 
 //! Against the received power. Single precision supports no cleaner signal.
 constexpr float least_noise = 1e-6F;
+//! Training that leaves more than this share unexplained may hold a tone, with an offset of its
+//! own.
+constexpr float most_unexplained = 0.1F;
 constexpr int most_passes = 4;
 constexpr double largest_offset = 2.8;
 
@@ -138,11 +141,38 @@ bool training_estimator::fills_band(extent user) const
     return sum * sum > d_format.tuned->least_band_share * double(count) * squares;
 }
 
+// A transmitter's IQ image and intermodulation fall on its partner's carriers, but arrive from its
+// own direction. Returns the part of the user's explained energy that may be such.
+float training_estimator::partners_distortion(extent user, float noise) const
+{
+    const extent partner = user ^ 1;
+    const extent width = d_raw.width();
+    const const_rows theirs = d_fit.response(partner);
+    const extent last = length_of(d_fit.trained(partner)) - 1;
+    std::vector<sample> direction(width);
+    float along = 0;
+    for (extent i = 0; i < length_of(d_fit.trained(user)); ++i) {
+        const sample* below = theirs[std::clamp<extent>(i - partner % 2, 0, last)];
+        const sample* above = theirs[std::min(i + user % 2, last)];
+        const sample turn = dot(below, above, width);
+        std::copy_n(below, width, direction.data());
+        add_scaled(above, turn / (std::abs(turn) + 1e-30F), direction.data(), width);
+        along += std::norm(dot(d_fit.response(user)[i], direction.data(), width)) /
+                     (energy_of(direction.data(), width) + 1e-30F) -
+                 noise;
+    }
+    const slot_fit::user_fit& fit = d_fit.of(user);
+    return d_format.tuned->direction_slack * std::max(0.0F, along) * fit.explained /
+           (fit.explained + fit.unexplained + 1e-30F);
+}
+
 bool training_estimator::find_users(float noise, frame_state& state) const
 {
     const auto live = float(state.live);
+    const tuning& tuned = *d_format.tuned;
     std::vector<float> power(d_format.users);
     for (extent u = 0; u < d_format.users; ++u) {
+        user_state& user = state.users[u] = {};
         const slot_fit::user_fit& fit = d_fit.of(u);
         const float inside = d_fit.explained_freedom(u);
         const float outside = std::max(1.0F, float(d_fit.trained(u).size()) - inside);
@@ -150,29 +180,55 @@ bool training_estimator::find_users(float noise, frame_state& state) const
         const float own = fit.unexplained / (live * outside + 3 * std::sqrt(live * outside));
         const float floor = std::max(noise, own) * inside * live;
         const float scatter = std::sqrt((1 / inside + 1 / float(d_fit.residual_freedom())) / live);
-        if (fit.explained > floor * (1 + d_format.tuned->heard_sigmas * scatter) && fills_band(u))
-            power[u] = fit.explained - floor;
+        const bool paired = d_format.users_per_slot == 2 && (u ^ 1) < d_format.users;
+        user.overshadowed =
+            paired && fit.explained < tuned.distortion_share * d_fit.of(u ^ 1).explained;
+        const float explained =
+            fit.explained - (user.overshadowed ? partners_distortion(u, noise) : 0);
+        if (explained > floor * (1 + tuned.heard_sigmas * scatter) && fills_band(u))
+            power[u] = explained - floor;
+        // Data fit some delays too, but do not repeat.
+        const float unrepeated = fit.unrepeated * inside / float(d_fit.trained(u).size());
+        user.clear = explained > tuned.pinning_power * std::max(floor, unrepeated);
     }
     const float strongest = *std::max_element(power.begin(), power.end());
-    double lowest = INFINITY;
-    double highest = -INFINITY;
+    for (extent u = 0; u < d_format.users; ++u) {
+        user_state& user = state.users[u];
+        user.heard = power[u] > tuned.heard_range * strongest;
+        user.clear = user.clear && user.heard;
+        power[u] = user.heard ? power[u] : 0;
+    }
+    if (!(strongest > 0))
+        return false;
+    state.offset = common_offset(power);
+    return true;
+}
+
+// The loud users leak least around their mean, but nobody may be left far from it. One who strays
+// too far to be served beside the rest is not allowed to pull it.
+double training_estimator::common_offset(const std::vector<float>& power) const
+{
+    std::vector<double> offsets;
+    for (extent u = 0; u < d_format.users; ++u)
+        if (power[u] > 0)
+            offsets.push_back(d_fit.of(u).offset);
+    std::sort(offsets.begin(), offsets.end());
+    const double median = offsets[offsets.size() / 2];
+    double lowest = median;
+    double highest = median;
     double total = 0;
     double moment = 0;
     for (extent u = 0; u < d_format.users; ++u) {
-        state.users[u] = {};
-        if (!(state.users[u].heard = power[u] > d_format.tuned->heard_range * strongest))
+        const double offset = d_fit.of(u).offset;
+        if (!(power[u] > 0) || std::abs(offset - median) > d_format.tuned->stray_offset)
             continue;
-        lowest = std::min(lowest, d_fit.of(u).offset);
-        highest = std::max(highest, d_fit.of(u).offset);
+        lowest = std::min(lowest, offset);
+        highest = std::max(highest, offset);
         total += power[u];
-        moment += power[u] * d_fit.of(u).offset;
+        moment += power[u] * offset;
     }
-    if (!(total > 0))
-        return false;
-    // The loud users leak least around their mean, but nobody may be left far from it.
     const double reach = std::max<double>(d_format.tuned->offset_reach, (highest - lowest) / 2);
-    state.offset = std::min(std::max(moment / total, highest - reach), lowest + reach);
-    return true;
+    return std::min(std::max(moment / total, highest - reach), lowest + reach);
 }
 
 void training_estimator::estimate_channels(float noise, frame_state& state)
@@ -205,6 +261,22 @@ void training_estimator::estimate_channels(float noise, frame_state& state)
             d_weights[k] = training_weight(state, u, k);
         user.channel_error = d_smoother.smooth(channel, d_weights, state.live, user.profile).error;
     }
+}
+
+std::vector<std::vector<float>> training_estimator::antenna_offsets(const frame_state& state)
+{
+    // Whitening mixes the antennas, so the slots are fitted again as they came.
+    std::vector<std::vector<float>> offsets;
+    for (extent u = 0; u < d_format.users; ++u) {
+        if (u % d_format.users_per_slot == 0) {
+            const extent slot = u / d_format.users_per_slot;
+            d_fit.fit(slot, d_raw[slot], state.offset, state.live);
+        }
+        const slot_fit::user_fit& fit = d_fit.of(u);
+        if (state.users[u].heard && fit.unexplained < most_unexplained * fit.explained)
+            offsets.push_back(d_fit.antenna_offsets(u));
+    }
+    return offsets;
 }
 
 bool training_estimator::run(const_rows samples, float power, const found_frame& frame,

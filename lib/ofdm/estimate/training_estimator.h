@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/adaptive_whitener.h"
-#include "ofdm/acquire/frame_stream.h"
+#include "ofdm/acquire/frame_sink.h"
 #include "ofdm/estimate/delay_smoother.h"
 #include "ofdm/estimate/slot_fit.h"
 #include "ofdm/frame_state.h"
@@ -26,13 +26,17 @@ public:
     const adaptive_whitener* whitener() const { return d_whitened ? &d_whitener : nullptr; }
     //! The noise on the median antenna before whitening, in the units of the state's y.
     float antenna_noise() const { return d_antenna_noise; }
+    //! slot_fit::antenna_offsets() of the users whose training is clean. Follows run().
+    std::vector<std::vector<float>> antenna_offsets(const frame_state& state);
 
 private:
     void fit_slots(double coarse, const frame_state& state);
     void fit_offsets(const found_frame& frame, const frame_state& state);
     float fit_noise(const found_frame& frame, const frame_state& state);
     bool fills_band(extent user) const;
+    float partners_distortion(extent user, float noise) const;
     bool find_users(float noise, frame_state& state) const;
+    double common_offset(const std::vector<float>& power) const;
     void estimate_channels(float noise, frame_state& state);
 
     const layout& d_format;

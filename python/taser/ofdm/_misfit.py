@@ -9,7 +9,10 @@ from .. import _ofdm
 
 
 class Misfit(NamedTuple):
-    """A `FrameFormat` argument, "users" or "modulation", and the value that would fit."""
+    """A setting and the value that would fit.
+
+    The setting is "users" or "modulation" of the `FrameFormat`, or the radios' "clock_source".
+    """
 
     setting: str
     value: int | str | tuple[str, ...]

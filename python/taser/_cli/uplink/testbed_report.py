@@ -24,7 +24,7 @@ _CRC_ADVICE = "If the signal is strong, check --code, --symbols and --no-crc aga
 def warn_of_misfits(receiver: ofdm.receiver) -> None:
     for misfit in receiver.misfits():
         value = ",".join(misfit.value) if isinstance(misfit.value, tuple) else misfit.value
-        warn(f"{misfit.reason}; try --{misfit.setting} {value}")
+        warn(f"{misfit.reason}; try --{misfit.setting.replace('_', '-')} {value}")
 
 
 def report(

@@ -1,0 +1,145 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`ofdm.receive` beside Wi-Fi, bursts, and radios that are faulty or only not ideal."""
+
+import numpy as np
+import ofdm_air
+import pytest
+from gnuradio.taser import ofdm
+from gnuradio.taser.ofdm import FrameFormat
+
+MANY = FrameFormat.many_users
+CODED = FrameFormat(4, code="1/2")
+
+
+def delivered(got):
+    return [[packet for packet in user if packet] for user in got.packets]
+
+
+@pytest.mark.parametrize("level", [0.1, 3])
+@pytest.mark.parametrize(
+    ("frame", "silent"),
+    [
+        (FrameFormat(4, idle=2500), ()),
+        (FrameFormat(4, idle=2500), (0, 2, 3)),
+        (FrameFormat(1, idle=2500), ()),
+        (FrameFormat(2, idle=2500, crc=False), ()),
+        (MANY(6, idle=2500), ()),
+    ],
+)
+def test_wifi_before_a_frame_is_no_frame_and_costs_none(frame, silent, level):
+    sent, rng = ofdm_air.capture(frame, 8, 3, silent=silent), np.random.default_rng(0)
+    for start, pause in zip(sent.starts, (30, 400, 1300), strict=True):
+        wave = level * ofdm_air.gaussian(rng, 8, 1) * ofdm_air.wifi_packet(rng, 10)
+        sent.samples[:, start - pause - wave.shape[1] : start - pause] += wave
+    got = ofdm.receive(sent.samples, frame)
+    assert (delivered(got), len(got.starts), got.misfits) == (sent.payloads, 3, [])
+
+
+def test_bursts_of_noise_give_no_frame():
+    rng = np.random.default_rng(1)
+    samples = 0.06 * ofdm_air.gaussian(rng, 8, 60 * 5000)
+    for first in range(2000, samples.shape[1], 5000):
+        wave = ofdm_air.gaussian(rng, 1120) * 10 ** rng.uniform(-1, 0.5)
+        for start in range(first, first + 3):
+            samples[:, start : start + 1120] += ofdm_air.gaussian(rng, 8, 1) * wave
+    assert len(ofdm.receive(samples, CODED).starts) == 0
+
+
+def test_a_burst_on_the_training_does_not_move_the_frame():
+    frame, rng = FrameFormat(4, code="1/2", idle=900), np.random.default_rng(0)
+    sent = ofdm_air.capture(frame, 8, 12)
+    for first in sent.starts + rng.integers(240, size=12):
+        wave = ofdm_air.gaussian(rng, 400)
+        for start in range(first, first + 3):
+            sent.samples[:, start : start + 400] += 0.7 * ofdm_air.gaussian(rng, 8, 1) * wave
+    assert ofdm.receive(sent.samples, frame).packets == sent.payloads
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda wave: np.roll(wave, 30),
+        lambda wave: wave * np.exp(2j * np.pi * np.arange(len(wave)) / 64),
+        lambda wave: wave * (np.arange(len(wave)) < 1500),
+    ],
+    ids=["late", "a carrier high", "stops"],
+)
+def test_a_loud_users_fault_costs_the_others_nothing(fault):
+    frame = FrameFormat(4, code="1/2", idle=500)
+    sent = ofdm_air.capture(frame, 16, 3, loud_db=12, radio=lambda u, x: x if u else fault(x))
+    assert delivered(ofdm.receive(sent.samples, frame))[1:] == sent.payloads[1:]
+
+
+def test_a_user_who_decodes_out_of_time_does_not_hide_the_rest():
+    early = ofdm_air.capture(CODED, 16, 1, 1, snr_db=80, silent=(1, 2, 3))
+    rest = ofdm_air.capture(CODED, 16, 1, silent=(0,))
+    noise = 0.06 * ofdm_air.gaussian(np.random.default_rng(0), 16, 1500)
+    samples = np.hstack([noise, rest.samples])
+    samples[:, : early.samples.shape[1]] += 10 * early.samples
+    assert delivered(ofdm.receive(samples, CODED)) == early.payloads[:1] + rest.payloads[1:]
+
+
+def mirrored(user, wave):
+    return wave + 0.05j * wave.conj()
+
+
+def compressed(user, wave):
+    return wave / (1 + (abs(wave) / 1.5) ** 4) ** 0.25
+
+
+@pytest.mark.parametrize("silent", [(0, 2), (1, 2)])
+@pytest.mark.parametrize("radio", [mirrored, compressed, None])
+def test_a_partners_distortion_is_no_user(radio, silent):
+    samples = ofdm_air.capture(MANY(4), 8, 4, snr_db=35, silent=silent, radio=radio).samples
+    # Without a fault of the transmitters, every antenna has an image of its own.
+    images = 0 if radio else 0.03 * np.exp(1j * np.arange(8))[:, None]
+    got = ofdm.receive(samples + images * samples.conj(), MANY(4))
+    assert (np.isnan(got.snr_db) == np.isin(range(4), silent)).all() and not got.rounds.any()
+
+
+def test_a_user_as_weak_as_its_partners_image_is_heard():
+    sent = ofdm_air.capture(MANY(2), 8, 3, loud_db=26, radio=mirrored)
+    assert ofdm.receive(sent.samples, MANY(2)).packets == sent.payloads
+
+
+def test_distortion_does_not_make_the_search_worse_than_linear():
+    frame = FrameFormat(4, "16qam", 20)
+    sent = ofdm_air.capture(frame, 8, 30, distortion_db=-17.5)
+    search, linear = (
+        sent.error_rate(ofdm.receive(sent.samples, frame, detector=name))
+        for name in ("search", "linear")
+    )
+    assert 0.05 < linear < 0.9 and search < linear + 0.03
+
+
+@pytest.mark.parametrize("gain", [0.3, 0.8, 2])
+@pytest.mark.parametrize(("first", "users"), [(0, range(4)), (17, range(4)), (30, [2])])
+def test_the_gain_is_tracked(gain, first, users):
+    frame = FrameFormat(4, "64qam")
+    steps = np.where(np.arange(frame.frame_length) < frame.training_length + 80 * first, 1, gain)
+    sent = ofdm_air.capture(
+        frame, 8, 2, snr_db=38, radio=lambda user, wave: wave * steps if user in users else wave
+    )
+    got = ofdm.receive(sent.samples, frame)
+    assert got.packets == sent.payloads and not got.rounds.any()
+
+
+@pytest.mark.parametrize(("frame", "spread"), [(FrameFormat(4, "16qam"), 0.02), (MANY(2), 0.1)])
+def test_radios_that_drift_apart_are_named(frame, spread):
+    samples = ofdm_air.capture(frame, 8, 4, own_offset=0.05).samples
+    offsets = np.linspace(-spread, spread, 4).repeat(2)[:, None]
+    samples = samples * np.exp(2j * np.pi * offsets * np.arange(samples.shape[1]) / 64)
+    with pytest.warns(UserWarning, match="radios drift apart"):
+        (found,) = ofdm.receive(samples, frame, rounds=1).misfits
+    assert found[:2] == ("clock_source", "external")
+    assert float(found.reason.split("by ")[1].split()[0]) == pytest.approx(offsets.std(), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "air",
+    [{"speed_kmh": 200}, {"snr_db": 8}, {"tone_db": -5}, {"tone_db": 15}, {"own_offset": 0.3}],
+)
+def test_other_failures_are_not_blamed_on_the_radios(air):
+    frame = MANY(4, "256qam", 10)
+    got = ofdm.receive(ofdm_air.capture(frame, 4, 12, **air).samples, frame, rounds=0)
+    assert len(got.starts) == 12 and "clock_source" not in [each.setting for each in got.misfits]
