@@ -74,7 +74,7 @@ def slots(
 
 
 def default_receiver(path: str, noise_var: float) -> None:
-    """Replaces the file's noisy grids by what Sionna's default receiver, told the noise, decodes."""
+    """Replaces the file's noisy grids by what Sionna's default receiver decodes."""
     with np.load(path) as stored:
         grids, setup = torch.from_numpy(stored["grid"]), json.loads(str(stored["setup"]))
     receive = nr.PUSCHReceiver(sender(setup["carrier"], setup["grants"]))
