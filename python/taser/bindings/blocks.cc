@@ -2,6 +2,7 @@
 // The blocks, with positional arguments only: the Python classes name and check them.
 #include "block_failure.h"
 #include "memory_limit.h"
+#include "wrapper_block.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -141,6 +142,12 @@ void bind_python_block_support(py::module_& module)
         .def("record", [](block_failure& failure, const std::string& block,
                           const std::string& cause) { failure.record(block, cause); })
         .def("read", &block_failure::read);
+    block_class<wrapper_block, gr::hier_block2>(module, "WrapperBlock")
+        .def(py::init([](const std::string& name, const gr::io_signature::sptr& inputs,
+                         const gr::io_signature::sptr& outputs) {
+            return gnuradio::make_block_sptr<wrapper_block>(name, inputs, outputs);
+        }))
+        .def("adopt", &wrapper_block::adopt);
     module.def("require_memory", &detail::require_memory);
     module.def("ended_inputs", &ended_inputs, py::arg("block"), py::arg("left") = 0);
     module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });

@@ -10,13 +10,14 @@ from gnuradio import blocks, gr
 from .. import _kernel, _ofdm
 from .._api import arguments
 from .._flow import detectors
+from .._flow.wrapper import Wrapper
 from . import _layout, _misfit
 from ._format import FrameFormat
 from ._misfit import Misfit
 from ._split import UserStatistics, front_end, packet_decoder, statistics_of
 
 
-class receiver(gr.hier_block2):
+class receiver(Wrapper):
     """Receive all users' frames from one complex stream for each antenna.
 
     Every output is optional. 0 is the symbols (vlen users). Once a frame, 1 is the SNRs in dB, 2

@@ -9,11 +9,12 @@ import numpy as np
 from gnuradio import gr
 
 from .. import _kernel, _payload
+from .._flow.wrapper import Wrapper
 from . import _format
 from ._format import FrameFormat
 
 
-class transmitter(gr.hier_block2):
+class transmitter(Wrapper):
     """Turn a byte stream, ``frame.user_payload_bytes(user)`` at a time, into one user's frames.
 
     Each frame, its idle samples first, starts with a "packet_len" tag. Bytes that do not fill a

@@ -13,6 +13,7 @@ import pmt
 from gnuradio import gr
 
 from .._flow.python_block import PythonBlock, Streams
+from .._flow.wrapper import Wrapper
 
 TAIL_SAMPLES = 32
 
@@ -60,7 +61,7 @@ class _Tail(PythonBlock, gr.basic_block):
         return count
 
 
-class BurstSink(gr.hier_block2):
+class BurstSink(Wrapper):
     """A uhd.usrp_sink behind the block that pads its bursts, with its methods and message ports."""
 
     def __init__(self, usrp: Any, length_tag: str) -> None:
