@@ -3,9 +3,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import inspect
+import pickle
 import sys
 from collections.abc import Callable
+from types import CodeType, ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,16 +20,46 @@ from ._flow.arguments import whole
 
 T = TypeVar("T")
 
+_MOST_REMEMBERED = 256
+#: For each check and its values, the refusal or "". GRC validates every block after each edit.
+_refusals: dict[object, str] = {}
+
 
 def accepts(check: Callable[[], object]) -> bool:
     """For an assert: show the refusal that ``check`` raises as the block's error."""
+    key = check.__code__, _digest_of_values(check)
+    if key not in _refusals:
+        if len(_refusals) >= _MOST_REMEMBERED:
+            del _refusals[next(iter(_refusals))]
+        _refusals[key] = _refusal(check)
+    return require(not _refusals[key], _refusals[key])
+
+
+def _refusal(check: Callable[[], object]) -> str:
     try:
         check()
     except (ValueError, TypeError) as refusal:
-        return require(False, str(refusal))
+        return str(refusal) or repr(refusal)
     except AttributeError as refusal:
-        return require(False, f"a parameter holds the wrong kind of value: {refusal}")
-    return True
+        return f"a parameter holds the wrong kind of value: {refusal}"
+    return ""
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(part) for part in code.co_consts if isinstance(part, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _digest_of_values(check: Callable[[], object]) -> object:
+    """Of the parameters that ``check`` reads. Where they cannot be compared, it equals no other."""
+    if check.__closure__:
+        return object()
+    values = [(name, check.__globals__.get(name)) for name in sorted(_names(check.__code__))]
+    try:
+        parameters = [entry for entry in values if not isinstance(entry[1], ModuleType)]
+        return hashlib.sha256(pickle.dumps(parameters)).digest()
+    except Exception:
+        return object()
 
 
 def require(condition: object, message: str) -> bool:

@@ -184,6 +184,17 @@ def test_grc_refuses_by_name(platform, name, values, words):
     assert "Assertion" not in complaint
 
 
+def test_an_edit_makes_only_the_blocks_anew_that_it_changed(platform, monkeypatch):
+    made = []
+    monkeypatch.setattr(taser, "channel_estimator", lambda *sizes, **_: made.append(sizes[0]))
+    block = place(platform, "channel_estimator", antennas=77, pilots=[[1, 1], [1, -1]])
+    for antennas in (77, 78, 78):
+        block.params["antennas"].set_value(str(antennas))
+        block.graph.rewrite()
+        block.graph.validate()
+    assert made == [77, 78]
+
+
 def test_no_definition_shows_a_raw_assertion(platform):
     ours = {key: block for key, block in platform.blocks.items() if key.startswith("taser_")}
     assert [

@@ -5,7 +5,9 @@ import weakref
 import numpy as np
 from block_harness import finish
 from gnuradio import blocks, gr
+from gnuradio.taser._api.blas import blas_libraries
 from gnuradio.taser._flow.python_block import PythonBlock
+from threadpoolctl import threadpool_info, threadpool_limits
 
 
 class Sink(PythonBlock, gr.sync_block):
@@ -44,3 +46,16 @@ def test_an_exception_ends_the_flowgraph_with_its_cause():
     graph.start()
     finish(graph)
     assert "out of memory" in block.error()
+
+
+def test_work_has_one_blas_thread_and_the_program_keeps_its_own():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen, graph = [], gr.top_block()
+    block = Sink(lambda items: seen.extend(p.get_num_threads() for p in blas_libraries()) or 2)
+    graph.connect(blocks.vector_source_c([1, 2]), block)
+    with threadpool_limits(2):
+        before = threads()
+        graph.run()
+        assert set(seen) == {1} and threads() == before

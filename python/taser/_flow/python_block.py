@@ -12,6 +12,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _blocks
+from .._api.blas import blas_libraries, one_blas_thread
 from .._api.text import one_line
 
 Streams = list[NDArray[np.complex64]]
@@ -34,13 +35,14 @@ class PythonBlock:
     """Comes before ``gr.sync_block`` or ``gr.basic_block`` among a block's bases.
 
     The block then lives as long as a flowgraph holds it, and an exception in its work ends the
-    flowgraph with a message, where it would hang it.
+    flowgraph with a message, where it would hang it. NumPy in its work stays on one thread.
     """
 
     gateway: Any
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
+        blas_libraries()  # In a work thread, the search could deadlock with an import.
         self._failure = _blocks.Failure()
         self._own_references = sys.getrefcount(self.gateway)
 
@@ -67,7 +69,8 @@ class PythonBlock:
 
     def handle_general_work(self, *arguments: Any) -> int:
         try:
-            return int(super().handle_general_work(*arguments))  # type: ignore[misc]
+            with one_blas_thread:
+                return int(super().handle_general_work(*arguments))  # type: ignore[misc]
         except MemoryError:
             return self._fail("out of memory: use smaller frames, or free some memory")
         except Exception as error:

@@ -22,8 +22,8 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
+from .._api.blas import one_blas_thread
 from ._carrier import BLOCK_SUBCARRIERS, SLOT_SYMBOLS, Carrier
 from ._grant import Grant, dmrs_grid
 from ._waveform import Waveform, turns
@@ -42,8 +42,6 @@ _HALF_STEPS = 3
 #: A subcarrier with more power than this times its block's holds a tone, and is turned down.
 _TONE_LEVEL = 4.0
 _TINY = 1e-30
-
-_thread_pools = functools.cache(ThreadpoolController)
 
 
 class Match(NamedTuple):
@@ -163,8 +161,7 @@ class Search:
         rows = {
             symbol: products[:, hops * (symbol - symbols[0]) :][:, :starts] for symbol in symbols
         }
-        # The threads of OpenBLAS would spin on every core after each product.
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with one_blas_thread:
             sums, variance = self._correlate(rows, expected)
             fits = _fits(sums, variance)
             remembered = self._remember(first, (period, symbols), sums, variance)
