@@ -78,6 +78,19 @@ def test_the_error_is_small_and_the_noise_tag_includes_it(pilots, max_delay, err
     assert np.mean([value for *_, value in data.tags]) == pytest.approx(0.01 + 2 * error, rel=0.05)
 
 
+@pytest.mark.parametrize("noise_var", [1e-3, 0.25, 4])
+@pytest.mark.parametrize("users", [2, 4])
+def test_each_carriers_noise_tag_holds_that_carriers_error(users, noise_var):
+    combs = np.eye(users)[np.arange(48) % users][None] * users**0.5
+    H, y = multipath_frames(combs, noise_var, frames=40, antennas=16, latest=7)
+    block = taser.channel_estimator(16, combs, CARRIERS, 2, max_delay=7, fft_size=64)
+    data, estimates = run(block, y, outputs=2)
+    errors = np.sum(abs(estimates.items.reshape(H.shape) - H) ** 2, axis=-1).mean((0, 2))
+    tagged = np.mean([value for *_, value in data.tags], axis=0)
+    assert errors[0] > 1.1 * errors[12]
+    np.testing.assert_allclose(tagged, noise_var + errors, rtol=0.35)
+
+
 @pytest.mark.parametrize("gap", [10, 2 * 48 + 10, 3 * 48 + 10])
 def test_a_frame_tag_realigns_the_estimator_and_the_detector_after_it(gap):
     pilots, length = taser.orthogonal_pilots(2), 4 * 48

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from .python_block import PythonBlock, Streams
 _LARGEST_FFT = 1 << 16
 _BATCH = 2048  # Items in a call, over which Python's cost spreads.
 _BATCH_BYTES = 4 << 20
+_EVEN_ERROR = 0.01  # Carriers whose variances differ by less than this share get one number.
 
 
 class fft_to_vectors(PythonBlock, gr.basic_block):
@@ -91,7 +91,8 @@ class channel_estimator(PythonBlock, gr.basic_block):
     The input is y (vlen antennas), the subcarrier running fastest. The outputs are the data's y and
     H, framed for a `mimo_detector` with the same ``subcarriers`` and ``vectors_per_channel``. If
     the pilots outnumber the unknowns, each frame's y starts with a "noise_var" tag that includes
-    the estimate's own error. Tags on pilots go to the frame's first y.
+    the estimate's own error: one number, or one for each subcarrier where they differ. Tags on
+    pilots go to the frame's first y.
 
     Args:
         pilots: What the users send, shape (slots, users) or (slots, subcarriers, users).
@@ -204,15 +205,21 @@ class channel_estimator(PythonBlock, gr.basic_block):
     def _estimate(self) -> None:
         received = self._training.reshape(-1, self._carriers, self._training.shape[1])
         with np.errstate(all="ignore"):
-            channels, noise_var = self._fit(received)
+            channels, variances = self._fit(received)
             self._channels = channels.reshape(self._carriers, -1).astype(np.complex64)
         for tag in self._held_tags:
             for port in range(1 + self._is_frame_tag(tag)):
                 _write_tag(self, port, self._written[port], tag)
         self._held_tags = []
-        if noise_var is not None and math.isfinite(noise_var):
+        if variances is not None and np.isfinite(variances).all():
             offset = self.nitems_written(0) + self._written[0]
-            self.add_item_tag(0, offset, pmt.intern("noise_var"), pmt.from_double(noise_var))
+            self.add_item_tag(0, offset, pmt.intern("noise_var"), _noise_value(variances))
+
+
+def _noise_value(variances: NDArray[np.float64]) -> Any:
+    if np.ptp(variances) <= _EVEN_ERROR * variances.max():
+        return pmt.from_double(float(variances.mean()))
+    return pmt.init_f32vector(len(variances), variances.tolist())
 
 
 def _item(width: int) -> tuple[type, tuple[int]]:
