@@ -88,7 +88,7 @@ documentation: |-
   Taps: how many Rayleigh taps to draw for each link, each 2 dB below the last; or the impulse
   responses, as an array (Antennas, Users, taps). They do not change with time.
   Offsets: carrier offsets in cycles per sample, so 1 / FFT size is one carrier.
-  Delays: in whole samples.
+  Delays: in whole samples. They move the signal, and leave tags in place.
   Offsets, Delays and Gains each take one number, or a list with one for each user.
 
   A user whose stream has ended is silent. Tags of user 0 go to every antenna.

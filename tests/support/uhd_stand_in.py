@@ -10,7 +10,7 @@ import pmt
 from gnuradio import gr, uhd
 from gnuradio.taser.testbed import _usrp
 
-MINIS = ("B200mini", "B205mini")
+MINIS = ("B200mini", "B205mini", "B206mini")
 #: How many samples a burst leaves in the interpolators.
 FILTER_DELAY = 17
 #: The first half of the odd taps of UHD's hb47_int.v, whose centre tap is 2**17.
@@ -49,14 +49,16 @@ class Radio:
         self.calls.append((name, *arguments))
         bench, state = self._bench, self._state
         state[name] = arguments
+        if name in ("set_clock_source", "set_time_source"):
+            state[name, arguments[1]] = arguments[0]
         sensor = types.SimpleNamespace(to_bool=lambda: arguments[0] not in bench.unlocked)
         return {
             "get_usrp_info": lambda: {"mboard_id": bench.model},
             "get_num_mboards": lambda: bench.boards,
             "set_clock_source": self._check_sources,
             "set_time_source": self._check_sources,
-            "get_clock_source": lambda: self._source("clock"),
-            "get_time_source": lambda: self._source("time"),
+            "get_clock_source": lambda: self._source("clock", *arguments),
+            "get_time_source": lambda: self._source("time", *arguments),
             "set_samp_rate": lambda: self.choose_clock(1),
             "get_samp_rate": lambda: self._clock / round(self._clock / state["set_samp_rate"][0]),
             "set_clock_rate": lambda: self._set_clock(arguments[0], chooses=False),
@@ -65,7 +67,7 @@ class Radio:
             "set_time_now": self._zero_time,
             "set_time_unknown_pps": self._zero_time,
             "get_time_now": lambda: uhd.time_spec(self.time()),
-            "get_mboard_sensor_names": lambda: ["ref_locked", "gps_locked"],
+            "get_mboard_sensor_names": lambda: ["ref_locked", "mimo_locked", "gps_locked"],
             "get_sensor_names": lambda: ["lo_locked"],
             "get_mboard_sensor": lambda: sensor,
             "get_sensor": lambda: sensor,
@@ -91,8 +93,9 @@ class Radio:
         self._ticks, self._counted_at = 0, self._bench.clock.now
         self._bench.clock.sleep(3.15)
 
-    def _source(self, kind):
-        return self._state.get(f"set_{kind}_source", ["internal"])[0]
+    def _source(self, kind, board=0):
+        own = "none" if (kind, self._bench.model) == ("time", "N210") else "internal"
+        return self._state.get((f"set_{kind}_source", board), own)
 
     def _check_sources(self):
         if self._bench.model in MINIS and {*map(self._source, ("clock", "time"))} == {"external"}:

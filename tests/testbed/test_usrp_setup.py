@@ -35,6 +35,26 @@ def test_boards_share_a_clock_then_a_time_then_tune_at_one_instant(bench):
     assert radio.arguments_of("set_command_time")[0][0].get_real_secs() > 3.15
 
 
+@pytest.mark.parametrize(
+    ("model", "sources", "zeroed_by"),
+    [
+        ("X310", "internal,external", "set_time_unknown_pps"),
+        ("X310", "gpsdo, external", "set_time_unknown_pps"),
+        ("N210", "external,mimo", "set_time_unknown_pps"),
+        ("N210", ",mimo", "set_time_now"),
+    ],
+)
+def test_a_board_may_lead_another_by_a_daisy_chain_or_a_mimo_cable(
+    bench, model, sources, zeroed_by
+):
+    bench.model, bench.boards = model, 2
+    radio = testbed.usrp_source(ARGS, 2, 1e6, 2.4e9, 0, sources, sources).radio
+    assert radio.arguments_of("set_clock_source")[-1] == (sources.split(",")[1].strip(), 1)
+    assert {"set_time_now", "set_time_unknown_pps"} & {call[0] for call in radio.calls} == {
+        zeroed_by
+    }
+
+
 def test_one_board_on_its_own_waits_for_no_pps(bench):
     radio = testbed.usrp_sink(ARGS, 1e6, 2.4e9, 0, subdev="A:0").radio
     assert radio.arguments_of("set_time_now") and not radio.arguments_of("set_time_unknown_pps")
@@ -50,6 +70,11 @@ def test_one_board_on_its_own_waits_for_no_pps(bench):
         ({"unlocked": ["gps_locked"]}, {"time_source": "gpsdo"}, "no GPS lock"),
         ({"model": "B200mini"}, {}, "no clock source"),
         ({"model": "B205mini"}, {}, "no clock source"),
+        ({"model": "B206mini"}, {}, "no clock source"),
+        ({"boards": 2}, {"time_source": "mimo"}, "must share"),
+        ({"boards": 2}, {"time_source": "internal,gpsdo"}, "must share"),
+        ({"boards": 2, "model": "N210"}, {"time_source": ",external"}, "must share"),
+        ({"boards": 3}, {"time_source": "internal,external"}, "one for each"),
         ({"absent": True}, {}, "No devices found.*udev.*uhd_images_downloader"),
         ({}, {"sample_rate": 3e6}, "nearest rate is 2985074"),
         ({}, {"frequency": 28e9}, "cannot tune"),
@@ -123,6 +148,7 @@ def test_every_burst_of_a_sink_ends_in_zeros_and_keeps_its_tags(bench, most_item
     source = blocks.vector_source_c(range(1, 81), tags=[*tags, tag(50, "tx_time", 3)])
     graph, sink = gr.top_block(), testbed.usrp_sink(ARGS, 1e6, 2.4e9, 0, length_tag="len")
     sink.set_gain(5.0, 0)
+    sink.set_log_level("error")
     graph.connect(source, sink)
     graph.msg_connect(sink, "async_msgs", blocks.message_debug(), "store")
     del sink

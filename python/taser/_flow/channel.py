@@ -24,8 +24,9 @@ class mimo_channel(PythonBlock, gr.basic_block):
     """Send one complex stream for each user through multipath to one for each antenna.
 
     Antenna b receives ``sum over u and l of taps[b, u, l] x[u, n - delays[u] - l] + noise``, where
-    x is the user's input turned by its offset. Tags on input 0 go to every output. A user whose
-    stream has ended is silent, and the outputs end with the last user's last echo.
+    x is the user's input turned by its offset. Tags on input 0 go to every output at the same
+    sample number: ``delays`` moves the signal and leaves them in place. A user whose stream has
+    ended is silent, and the outputs end with the last user's last echo.
 
     Args:
         snr_db: The mean SNR at one antenna over the whole band, while all users send at

@@ -25,7 +25,11 @@ SILENCE = (
     "PPS if it has one, and look for a late command in UHD's messages"
 )
 _B210_TWO_CHANNEL_CLOCK = 30.72e6
-_ONE_REFERENCE_INPUT = ("B200mini", "B205mini")
+_ONE_REFERENCE_INPUT = ("B200mini", "B205mini", "B206mini")
+#: The sources with which a board follows nothing. An N2x0 has no PPS of its own.
+_OWN_SOURCES = ("internal", "none")
+#: Those that another board can drive.
+_CABLED_SOURCES = ("external", "_external_", "mimo")
 
 
 class Settings(NamedTuple):
@@ -69,7 +73,8 @@ def usrp_source(
         sample_rate: In samples a second. A rate that the device cannot meet is an error.
         frequency: In Hz. All channels tune at one instant.
         gain: In dB.
-        clock_source: "external", "gpsdo" and so on; empty keeps the device's setting.
+        clock_source: "external", "gpsdo" and so on; empty keeps the device's setting. A list such
+            as "internal,external" gives each board its own, for a daisy chain or a MIMO cable.
         time_source: The same for the PPS. Several boards need one.
         port: The antenna connector, such as "RX2".
         subdev: UHD's subdevice specification, for every board.
@@ -180,6 +185,26 @@ def _model(usrp: Any) -> str:
     return str(usrp.get_usrp_info(0).get("mboard_id", ""))
 
 
+def _for_each_board(kind: str, sources: str, boards: int) -> list[str]:
+    names = [name.strip() for name in (sources or "").split(",")]
+    if len(names) not in (1, boards):
+        raise ValueError(
+            f"the {kind} source {sources} names {len(names)} boards, and the device has {boards}: "
+            "give one source for all, or one for each"
+        )
+    return names * (boards // len(names))
+
+
+def _are_shared(sources: list[str]) -> bool:
+    """Whether boards with these sources can all be on one signal, if the cables are there."""
+    leaders = [source for source in sources if source not in _CABLED_SOURCES]
+    if 2 * sources.count("mimo") > len(sources):  # The cable has a master at its other end.
+        return False
+    if "none" in sources:
+        return len(sources) == 2 and "mimo" in sources
+    return len(leaders) <= 1 or set(leaders) == {"gpsdo"}
+
+
 def _synchronise(usrp: Any, clock_source: str, time_source: str, subdev: str) -> None:
     if clock_source == time_source == "external" and _model(usrp) in _ONE_REFERENCE_INPUT:
         raise ValueError(
@@ -187,37 +212,39 @@ def _synchronise(usrp: Any, clock_source: str, time_source: str, subdev: str) ->
             "line up with others needs the PPS: give an external time source and no clock source"
         )
     boards = range(usrp.get_num_mboards())
+    given_clocks = _for_each_board("clock", clock_source, len(boards))
+    given_times = _for_each_board("time", time_source, len(boards))
     for board in boards:
-        if clock_source:
-            usrp.set_clock_source(clock_source, board)
-        if time_source:
-            usrp.set_time_source(time_source, board)
+        if given_clocks[board]:
+            usrp.set_clock_source(given_clocks[board], board)
+        if given_times[board]:
+            usrp.set_time_source(given_times[board], board)
         if subdev:
             usrp.set_subdev_spec(subdev, board)
-    for board in boards:
-        clock, pps = usrp.get_clock_source(board), usrp.get_time_source(board)
-        if len(boards) > 1 and (clock == "internal" or pps in ("internal", "none")):
+    clocks = [usrp.get_clock_source(board) for board in boards]
+    times = [usrp.get_time_source(board) for board in boards]
+    for kind, sources in (("clock", clocks), ("time", times)):
+        if len(boards) > 1 and not _are_shared(sources):
             raise ValueError(
-                f"{len(boards)} boards must share a reference and a PPS, but board {board} uses "
-                "its own; set the clock source and the time source, for example to external"
+                f"{len(boards)} boards must share a reference and a PPS, but their {kind} sources "
+                f"are {','.join(sources)}; set the clock source and the time source to external, "
+                "to internal,external for a daisy chain, or to ,mimo for a MIMO cable"
             )
+    uses_gps = ["gpsdo" in pair for pair in zip(clocks, times, strict=True)]
+    for board, clock in enumerate(clocks):
         sensors, read = usrp.get_mboard_sensor_names(board), usrp.get_mboard_sensor
-        if (
-            clock != "internal"
-            and "ref_locked" in sensors
-            and not _locks(read, "ref_locked", board)
-        ):
+        lock, cable = ("mimo_locked", "MIMO cable") if clock == "mimo" else ("ref_locked", "10 MHz")
+        if clock != "internal" and lock in sensors and not _locks(read, lock, board):
             raise RuntimeError(
-                f"board {board} does not lock to the {clock} reference; check its 10 MHz"
+                f"board {board} does not lock to the {clock} reference; check its {cable}"
             )
-        uses_gps = "gpsdo" in (clock, pps) and "gps_locked" in sensors
-        if uses_gps and not _locks(read, "gps_locked", board):
+        if uses_gps[board] and "gps_locked" in sensors and not _locks(read, "gps_locked", board):
             complaint = (
                 f"board {board}'s GPSDO has no GPS lock, so it agrees with no other radio; "
                 "check its antenna, and give it some minutes after power-up"
             )
-            # A lone board that chose its GPSDO by itself, or as a clock alone, works without a fix.
-            if time_source == "gpsdo" or len(boards) > 1:
+            # A lone GPSDO that a board chose by itself, or as a clock alone, works without a fix.
+            if given_times[board] == "gpsdo" or sum(uses_gps) > 1:
                 raise RuntimeError(complaint)
             gr.logger("usrp").warn(complaint)
 
@@ -237,10 +264,13 @@ def _set_rate(usrp: Any, rate: float, settle_clock: bool) -> None:
 def _set_time(usrp: Any) -> None:
     """Makes all boards count from one PPS edge. UHD raises an error if no edge comes."""
     zero = _uhd().time_spec(0.0)
-    if usrp.get_time_source(0) in ("internal", "none"):
-        usrp.set_time_now(zero, 0)
-    else:
+    sources = [usrp.get_time_source(board) for board in range(usrp.get_num_mboards())]
+    # A board on the MIMO cable takes its master's time by itself.
+    masters = [board for board, source in enumerate(sources) if source != "mimo"]
+    if any(sources[board] not in _OWN_SOURCES for board in masters):
         usrp.set_time_unknown_pps(zero)
+    elif masters:
+        usrp.set_time_now(zero, masters[0])
 
 
 def _tune(usrp: Any, channels: int, frequency: float, gain: float, port: str) -> None:

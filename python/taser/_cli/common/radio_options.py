@@ -23,8 +23,9 @@ def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frequency", type=hertz(), metavar="HZ", help="such as 2.45G; needed with --usrp")
     add("--rate", type=hertz(), metavar="HZ", help="samples a second; default 1M")
     add("--gain", type=decibels(), metavar="DB", help="default 0")
-    add("--clock-source", type=str.lower, metavar="NAME", help="the 10 MHz: external, gpsdo, ...")
-    add("--time-source", type=str.lower, metavar="NAME", help="the PPS: external, gpsdo, ...")
+    sources = "external, gpsdo, ..., or one for each board: internal,external"
+    add("--clock-source", type=str.lower, metavar="NAME", help=f"the 10 MHz: {sources}")
+    add("--time-source", type=str.lower, metavar="NAME", help="the PPS, likewise")
     add("--port", metavar="NAME", help="the antenna connector, such as RX2")
     add("--subdev", metavar="SPEC", help="UHD's subdevice specification")
 
