@@ -76,14 +76,17 @@ templates:
     ${gui_hint() % f'self.{id}.qwidget()'}
 
 documentation: |-
-  Shows what the TASER OFDM or NR receiver sees of its first eight users: the SNR, the packet error
-  rate on a log scale, and the channel from the lowest frequency to the highest.
+  Shows what the TASER OFDM or NR receiver sees of its first eight users: the SNR, the last
+  minute's packet error rate, and the channel from the lowest frequency to the highest. The SNR of
+  all users over the whole band is the one that the TASER MIMO channel sets. After 2 s without a
+  frame the plots go empty.
 
   snr, per, gain, eq: the receiver's outputs of the same names.
-  packets: PDUs from the TASER packet receiver, shown as text under their user.
+  packets: PDUs from the TASER packet receiver, shown as text under their user, with a count of
+  those that were lost.
 
   Frame: for the NR receiver, nr.Cell(carrier, grants).
-  Sample rate: scales the time axis.
+  Sample rate: with an nr.Cell, it gives the share of the band that the users fill.
   Gain comes in frequency order: set it as on the receiver.
 
 file_format: 1

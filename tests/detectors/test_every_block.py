@@ -2,6 +2,7 @@
 """What a long-running flowgraph does to its blocks, done to every block of the module."""
 
 import gc
+import os
 import time
 
 import numpy as np
@@ -137,9 +138,26 @@ def loss_of_its_name(rig):
     return rig.run()
 
 
-@pytest.mark.parametrize(
-    "ordeal", [second_run, lock_and_unlock, stop_in_mid_frame, smallest_buffers, loss_of_its_name]
-)
+def the_advanced_tab(rig):
+    """What GRC makes of it, and what a flowgraph passes on to its blocks."""
+    cores, block = [min(os.sched_getaffinity(0))], rig.block
+    block.set_block_alias(f"alias of {block.symbol_name()}")
+    block.set_processor_affinity(cores)
+    assert list(block.processor_affinity()) == cores
+    block.set_min_output_buffer(4096)
+    block.set_max_output_buffer(8192)
+    rig.graph.set_log_level("error")
+    assert block.log_level() == "error"
+    rig.graph.unset_processor_affinity()
+    assert not block.processor_affinity()
+    rig.graph.set_processor_affinity(cores)
+    return rig.run()
+
+
+ORDEALS = [second_run, lock_and_unlock, stop_in_mid_frame, smallest_buffers, loss_of_its_name]
+
+
+@pytest.mark.parametrize("ordeal", [*ORDEALS, the_advanced_tab])
 @pytest.mark.parametrize("name", CASES)
 def test_a_block_works_as_new_after(name, ordeal, tmp_path):
     case = CASES[name]

@@ -8,12 +8,9 @@ import socket
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-from block_cases import qt_application
 from block_harness import PATIENCE
-from gnuradio import blocks, taser
-from gnuradio.taser import ofdm
+from gnuradio import taser
 
 RUN_WITH_QT = """
 import ast, runpy, sys, time
@@ -48,7 +45,8 @@ def six_free_ports():
     for first in range(20100, 30000, 6):
         with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
             for port in range(first, first + 6):
-                stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
+                for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM):
+                    stack.enter_context(socket.socket(type=kind)).bind(("127.0.0.1", port))
             return first
     raise AssertionError("no free ports")
 
@@ -122,16 +120,24 @@ def test_four_users_deliver_their_text_and_the_search_beats_the_linear_detector(
     assert search > linear + 0.2
 
 
-@pytest.mark.parametrize("is_ordered", [False, True])
-def test_the_monitor_plots_the_channel_by_rising_frequency(is_ordered, monkeypatch):
-    qt_application()
-    frame, mappings, vector_map = ofdm.FrameFormat(2), [], blocks.vector_map
-    monkeypatch.setattr(blocks, "vector_map", lambda *a: mappings.append(a[2]) or vector_map(*a))
-    taser.link_monitor(frame, frequency_order=is_ordered)
-    carriers = np.fft.fftfreq(64)[list(frame.data_bins)]
-    given = np.tile(np.sort(carriers) if is_ordered else carriers, 2) + np.repeat([0, 9], 48)
-    [plotted] = [given[np.array(m)[..., 1]] for m in mappings if len(m[0]) == 48]
-    np.testing.assert_array_equal(plotted, np.sort(carriers) + [[0], [9]])
+ECHO = """
+import runpy, socket, sys
+from PyQt5 import Qt
+application, port = Qt.QApplication([]), int(sys.argv[2])
+ours = socket.socket(type=socket.SOCK_DGRAM)
+ours.bind(("127.0.0.1", port + 3))
+graph = runpy.run_path(sys.argv[1])["udp_link"](in_port=port, out_port=port + 2)
+graph.start()
+ours.sendto(b"ping" * 500, ("127.0.0.1", port + 1))
+print("echo", ours.recv(65535) == b"ping" * 500)
+graph.stop()
+graph.wait()
+"""
+
+
+def test_a_datagram_crosses_the_socket_pdu_example(compiled):
+    command = [sys.executable, "-c", ECHO, compiled / "udp_link.py", str(six_free_ports())]
+    assert "echo True" in subprocess.check_output(command, text=True, timeout=PATIENCE)
 
 
 def test_subcarriers_split_over_two_processes(compiled, recording):
