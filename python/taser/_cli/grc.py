@@ -36,6 +36,19 @@ def _has_gtk() -> bool:
     return True
 
 
+def _set_search_paths() -> str | None:
+    """Returns what is wrong, if anything."""
+    blocks = _find_blocks()
+    if blocks is None:
+        return f"no prefix of {_PACKAGE} holds {_BLOCKS}; install gr-taser again"
+    _prepend("GRC_BLOCKS_PATH", blocks)
+    _prepend("CMAKE_PREFIX_PATH", blocks.parents[len(_BLOCKS.parts) - 1])  # For C++ flowgraphs.
+    packages = _PACKAGE.parent.parent
+    if str(packages) not in site.getsitepackages():
+        _prepend("PYTHONPATH", packages)
+    return None
+
+
 def main() -> str | None:
     """Becomes gnuradio-companion with the same arguments, or returns what is wrong."""
     name = Path(sys.argv[0]).name
@@ -50,13 +63,17 @@ def main() -> str | None:
             f"{name}: error: GRC needs Gtk 3 for Python; "
             "on Debian and Ubuntu install gir1.2-gtk-3.0 and python3-gi-cairo"
         )
-    blocks = _find_blocks()
-    if blocks is None:
-        return f"{name}: error: no prefix of {_PACKAGE} holds {_BLOCKS}; install gr-taser again"
-    _prepend("GRC_BLOCKS_PATH", blocks)
-    _prepend("CMAKE_PREFIX_PATH", blocks.parents[len(_BLOCKS.parts) - 1])  # For C++ flowgraphs.
-    packages = _PACKAGE.parent.parent
-    if str(packages) not in site.getsitepackages():
-        _prepend("PYTHONPATH", packages)
+    if problem := _set_search_paths():
+        return f"{name}: error: {problem}"
     # GRC runs flowgraphs with the Python that runs it, so that has to be ours.
     os.execv(sys.executable, [sys.executable, companion, *sys.argv[1:]])
+
+
+def compile_flowgraphs() -> str | None:
+    """GNU Radio's grcc, in this Python and with this install's blocks."""
+    if problem := _set_search_paths():
+        return f"grcc: error: {problem}"
+    from gnuradio.grc import compiler
+
+    compiler.main()
+    return None
