@@ -37,10 +37,12 @@ def test_the_tutorials_commands_deliver_both_files(run, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert (tmp_path / "text_link.py").exists() and "warning" not in done.stderr
     received = tmp_path / "first-link" / "received"
-    assert (received / "user0.bin").read_bytes() == (ROOT / "README.md").read_bytes()
+    assert (received / "user1.bin").read_bytes() == (ROOT / "README.md").read_bytes()
 
 
 @pytest.mark.slow
-def test_the_tutorials_weak_link_reports_its_gaps(run):
-    done = run("".join(STEPS[1:]).replace("snr_db=12", "snr_db=-3"))
-    assert done.returncode == 1 and "error: user" in done.stderr
+def test_the_tutorials_weak_link_reports_its_gaps(run, tmp_path):
+    [weak] = re.findall(r"`(snr_db=-?[\d.]+)`", (ROOT / "docs/tutorial.md").read_text())
+    done = run("".join(STEPS[1:]).replace("snr_db=12", weak))
+    assert done.returncode == 1 and "user0.bin.partial lacks bytes" in done.stderr
+    assert (tmp_path / "first-link/received/user0.bin.partial").exists()

@@ -123,13 +123,13 @@ def test_a_user_sends_bursts_on_the_grid_of_the_pps(bench):
 
 
 def test_a_host_that_falls_behind_puts_its_bursts_off_by_whole_seconds(bench, monkeypatch, capsys):
-    make = transmit._Frames.make
+    make = transmit.Frames.make
 
     def stalling(frames):
         bench.clock.sleep(2 * (frames.made == 1))
         return make(frames)
 
-    monkeypatch.setattr(transmit._Frames, "make", stalling)
+    monkeypatch.setattr(transmit.Frames, "make", stalling)
     assert transmit.main(f"{FRAME} {RADIO} --user 0,1 --frames 3 --frame-rate 4".split()) == 0
     assert list(bench.opened[0].tagged("tx_time").values()) == [(5, 0), (5, 0.25), (7, 0.5)]
     assert "fell behind" in capsys.readouterr().err

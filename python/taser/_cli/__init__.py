@@ -22,5 +22,9 @@ def start_grc() -> int | str | None:
     return _start_with_gnuradio("grc")
 
 
+def start_link() -> int | str | None:
+    return _start_with_gnuradio("link")
+
+
 def start_transmit() -> int | str | None:
     return _start_with_gnuradio("transmit")

@@ -8,18 +8,22 @@ import os
 import secrets
 import shutil
 import struct
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 StrPath = str | os.PathLike[str]
 
 _NPY_PREFIX = b"\x93NUMPY\x01\x00"
 _NPY_HEADER_BYTES = 512
+#: MATLAB's limit for one variable in a file before v7.3, which Octave and SciPy read too.
+_MOST_MAT_BYTES = 2**31 - 1024
+ARRAY_SUFFIXES = (".npy", ".mat")
 
 
 def check_output(
@@ -104,3 +108,36 @@ def npy_output(path: StrPath, shape: Sequence[int], dtype: DTypeLike) -> Iterato
         writer = NpyWriter(stream, dtype)
         yield writer
         writer.finish(shape)
+
+
+@contextmanager
+def array_output(
+    path: StrPath, shape: Sequence[int], dtype: DTypeLike, name: str
+) -> Iterator[NpyWriter]:
+    """`npy_output`, or by the suffix a .mat file with the variable `name` or one for each field."""
+    if Path(path).suffix.lower() != ".mat":
+        with npy_output(path, shape, dtype) as writer:
+            yield writer
+        return
+    too_large = f"{os.fspath(path)} would pass the 2 GiB that a .mat variable holds"
+    if math.prod(shape) * np.dtype(dtype).itemsize > _MOST_MAT_BYTES:
+        raise ValueError(f"{too_large}; choose a .npy file")
+    target = Path(os.path.realpath(path))
+    with tempfile.TemporaryDirectory(".part", ".taser-", target.parent) as folder:
+        draft = Path(folder, "draft.npy")
+        with npy_output(draft, shape, dtype) as writer:
+            yield writer
+        if draft.stat().st_size > _MOST_MAT_BYTES:
+            kept = draft.rename(target.with_suffix(f".{secrets.token_hex(4)}.npy"))
+            raise ValueError(f"{too_large}, so the result is in {kept}")
+        _write_mat(path, np.load(draft, mmap_mode="r"), name)
+
+
+def _write_mat(path: StrPath, array: NDArray[Any], name: str) -> None:
+    from scipy.io import savemat
+
+    fields = {field: array[field] for field in array.dtype.names or ()} or {name: array}
+    # Text becomes a cell array, which keeps its shape.
+    variables = {k: v.astype(object) if v.dtype.kind == "U" else v for k, v in fields.items()}
+    with atomic_output(path) as stream:
+        savemat(stream, variables, oned_as="column")

@@ -85,8 +85,10 @@ void bind_codec(py::module& module)
 void bind_packets(py::module& module)
 {
     module.attr("MAX_PACKET_BYTES") = max_packet_bytes;
+    module.attr("OVERHEAD_BYTES") = header_bytes + length_bytes;
     py::class_<packetizer>(module, "Packetizer")
         .def(py::init<std::size_t, std::uint32_t, bool>())
+        .def("queued", &packetizer::queued)
         .def("queued_bytes", &packetizer::queued_bytes)
         .def("push", [](packetizer& self, const std::string& data) { self.push(octets(data)); })
         .def("pop", [](packetizer& self) {

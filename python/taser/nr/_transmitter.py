@@ -25,6 +25,8 @@ from ._grant_table import GrantTable
 from ._sender import slot_samples
 from ._waveform import Waveform
 
+_PDUS = pmt.intern("pdus")
+
 
 class _BlockQueue:
     """Whole transport blocks, behind the methods of the packet layer's queue."""
@@ -32,6 +34,9 @@ class _BlockQueue:
     def __init__(self) -> None:
         self._blocks: deque[bytes] = deque()
         self._bytes = 0
+
+    def queued(self) -> int:
+        return len(self._blocks)
 
     def queued_bytes(self) -> int:
         return self._bytes + len(self._blocks)
@@ -106,6 +111,11 @@ class transmitter(PythonBlock, gr.sync_block):
         """End the stream once the queue is empty and no retransmission is due."""
         self._finishing = True
 
+    def queued(self) -> int:
+        """PDUs that are not yet wholly in slots, with those that wait at the port."""
+        with self._lock:
+            return self._queue.queued() + int(self.nmsgs(_PDUS))
+
     def dropped(self) -> int:
         """PDUs that found the queue full, were too long or held no bytes."""
         return self._dropped.count
@@ -115,6 +125,8 @@ class transmitter(PythonBlock, gr.sync_block):
         self._ordinal = 0
         self._rest: NDArray[np.complex64] = np.empty((0, 0), np.complex64)
         self._sent: dict[int, bytes] = {}
+        #: An empty last block tells a packet receiver how many packets there were.
+        self._owes_count = False
         return True
 
     def _take_pdu(self, message: Any) -> None:
@@ -155,6 +167,7 @@ class transmitter(PythonBlock, gr.sync_block):
         with self._lock:
             if not (self._packets or self._queue.queued_bytes()):
                 return None
+            self._owes_count = self._packets and self._queue.queued() > 0
             block = self._queue.pop()
         if self._packets:
             block = _mac.wrap(block, size)
@@ -172,7 +185,8 @@ class transmitter(PythonBlock, gr.sync_block):
             is_repeat = (
                 grant is not None and not grant.new_data and grant.harq_process in self._sent
             )
-            if self._finishing and not (self._queue.queued_bytes() or is_repeat):
+            owes_count = self._owes_count and grant is not None
+            if self._finishing and not (self.queued() or is_repeat or owes_count):
                 self._finishing = False
                 return int(gr.WORK_DONE)
             self._ordinal += 1

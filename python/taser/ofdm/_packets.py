@@ -6,6 +6,8 @@ from __future__ import annotations
 import secrets
 from typing import Any, NamedTuple
 
+import pmt
+
 from .. import _payload
 from ..nr import Cell
 from . import _format
@@ -58,6 +60,10 @@ class packet_transmitter(_payload.PacketTransmitter):
         view = memoryview(packet.encode() if isinstance(packet, str) else packet)
         return self._send(view.tobytes())
 
+    def queued(self) -> int:
+        """Packets that are not yet wholly in frames, with those that wait at the port."""
+        return super().queued() + int(self.nmsgs(pmt.intern("packets")))
+
 
 class packet_receiver(_payload.PacketReceiver):
     """Give back the packets of each `packet_transmitter`: whole, once and in order, or not at all.
@@ -83,6 +89,11 @@ def packetizer(frame: FrameFormat | Cell, user: int, *, file: bool) -> _payload.
     """The queue of a `packet_transmitter`, for a caller that makes the frames itself."""
     _require_crc(frame)
     return _payload.Packetizer(frame.user_payload_bytes(user), _new_run(), file)
+
+
+def packet_room(frame: FrameFormat | Cell, user: int) -> int:
+    """The bytes of one long packet that a payload carries."""
+    return frame.user_payload_bytes(user) - _payload.OVERHEAD_BYTES
 
 
 def _new_run() -> int:

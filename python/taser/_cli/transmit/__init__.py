@@ -7,7 +7,6 @@ import argparse
 import dataclasses
 import itertools
 import math
-import signal
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -15,13 +14,10 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr
-from numpy.typing import NDArray
 
-from ... import _payload, testbed
-from ..._flow.python_block import PythonBlock, Streams
+from ... import testbed
 from ...nr import Cell
 from ...ofdm import FrameFormat
-from ...ofdm._transmitter import waveform
 from ...testbed import _usrp
 from ...testbed._bursts import TAIL_SAMPLES
 from ..common.frame_options import add_frame_arguments, frame_format
@@ -38,8 +34,8 @@ from ..common.program import (
 )
 from ..common.radio_options import DEFAULT_RATE, RADIO_FLAGS, add_radio_arguments, radio_settings
 from ..common.values import Words, modulations, real_number, whole_number
+from .frames import Frames, Piece, PieceSource
 from .nr_frames import RadioFrames, open_cell
-from .senders import Sender, UdpSender, open_sender
 
 _DESCRIPTION = """\
 Sends one user's frames: a file, UDP datagrams, or pseudo-random test payloads. Frames start at
@@ -51,28 +47,6 @@ _RECORDED_FRAMES = 10
 _LENGTH_TAG = "packet_len"
 #: How long before it is due a burst is made. More would only delay datagrams.
 _AHEAD_SECONDS = 0.5
-
-#: The samples of every channel, and the tags of the first.
-_Piece = tuple[NDArray[np.complex64], dict[str, Any]]
-
-
-class _PieceSource(PythonBlock, gr.sync_block):
-    def __init__(self, channels: int, pieces: Iterator[_Piece]) -> None:
-        super().__init__("frames", None, [np.complex64] * channels)
-        self._pieces = pieces
-        self._rest: NDArray[np.complex64] = np.empty((channels, 0), np.complex64)
-
-    def work(self, input_items: Streams, output_items: Streams) -> int:
-        if not self._rest.size:
-            if (piece := next(self._pieces, None)) is None:
-                return int(gr.WORK_DONE)
-            self._rest, tags = piece
-            for key, value in tags.items():
-                self.add_item_tag(0, self.nitems_written(0), pmt.intern(key), value)
-        now, self._rest = np.split(self._rest, [len(output_items[0])], axis=1)
-        for stream, samples in zip(output_items, now, strict=True):
-            stream[: len(samples)] = samples
-        return int(now.shape[1])
 
 
 def _users(text: str) -> list[int]:
@@ -142,69 +116,7 @@ def _idle_samples(args: argparse.Namespace, frame: FrameFormat, rate: float) -> 
     return idle
 
 
-class _OfdmFrames:
-    def __init__(self, args: argparse.Namespace, frame: FrameFormat) -> None:
-        self._modulators = [
-            _payload.Modulator(waveform(frame, user, args.amplitude)) for user in args.user
-        ]
-        self.channels = len(args.user)
-
-    def make(self, senders: Sequence[Sender]) -> NDArray[np.complex64]:
-        pairs = zip(self._modulators, senders, strict=True)
-        return np.array([modulator.modulate(sender.payload()) for modulator, sender in pairs])
-
-
-class _Frames:
-    """The users' frames, until there is nothing more to send or --frames are made."""
-
-    def __init__(
-        self, args: argparse.Namespace, frame: FrameFormat | Cell, stack: ExitStack
-    ) -> None:
-        self._maker = (
-            RadioFrames(args, frame) if isinstance(frame, Cell) else _OfdmFrames(args, frame)
-        )
-        self.channels = self._maker.channels
-        places = args.send or [None] * len(args.user)
-        self.senders: list[Sender] = [
-            open_sender(frame, user, place, stack)
-            for user, place in zip(args.user, places, strict=True)
-        ]
-        self.listeners = [sender for sender in self.senders if isinstance(sender, UdpSender)]
-        self._limit, self.made = args.frames, 0
-        #: On a radio, the device time by which all that were made have left.
-        self.ends_at = 0.0
-
-    def has_more(self) -> bool:
-        if self._limit:
-            return bool(self.made < self._limit)
-        return any(sender.has_more() for sender in self.senders)
-
-    def make(self) -> NDArray[np.complex64]:
-        self.made += 1
-        return self._maker.make(self.senders)
-
-    def flush_on_ctrl_c(self, stack: ExitStack) -> None:
-        """The first Ctrl-C or SIGTERM ends the listening, and a second one the program."""
-        numbers = (signal.SIGINT, signal.SIGTERM) if self.listeners and not self._limit else ()
-
-        def close(*_: object) -> None:
-            for listener in self.listeners:
-                listener.close()
-            for number in numbers:
-                signal.signal(number, signal.default_int_handler)
-
-        for number in numbers:
-            stack.callback(signal.signal, number, signal.signal(number, close))
-
-
-def _recorded(frames: _Frames, period_seconds: float) -> Iterator[_Piece]:
-    while frames.has_more():
-        for listener in frames.listeners:
-            listener.wait(period_seconds / len(frames.listeners))
-        yield frames.make(), {}
-
-
-def _bursts(frames: _Frames, sink: Any, frame_rate: int, room: int) -> Iterator[_Piece]:
+def _bursts(frames: Frames, sink: Any, frame_rate: int, room: int) -> Iterator[Piece]:
     """Timed bursts, each with the zeros that push its end out of the radio's filters."""
     first_second = math.ceil(sink.get_time_now().get_real_secs()) + 1
     for index in itertools.count():
@@ -250,32 +162,31 @@ def _run(args: argparse.Namespace) -> None:
     if args.output is not None:
         args.frames = args.frames or (None if args.send else _RECORDED_FRAMES)
     with ExitStack() as stack:
-        frames = _Frames(args, frame, stack)
+        frames = Frames(args, frame, period, stack)
         channels = frames.channels
         if args.output is not None:
             sink = testbed.recording_sink(args.output, channels, args.rate, frame=frame)
-            pieces = _recorded(frames, period)
+            pieces = frames.pieces()
         else:
             sink = _usrp.open_sink(args.usrp, channels, _LENGTH_TAG, radio_settings(args))
             if args.users > len(args.user) and sink.get_time_source(0) in ("internal", "none"):
                 warn("with no --time-source, this user's frames will not line up with the others'")
             pieces = _bursts(frames, sink, args.frame_rate, room)
-        frames.flush_on_ctrl_c(stack)
-        for listener in frames.listeners:
-            note(listener.greeting)
-        source = _PieceSource(channels, pieces)
+        frames.begin(stack)
+        source = PieceSource(channels, pieces)
         finished = _send(source, sink, frames, args)
     if failure := source.error() or (args.output is not None and sink.error()):
         raise UserError(failure)
     for user, sender in zip(args.user, frames.senders, strict=True):
         print(f"User {user} of {args.users}; frames sent: {frames.made}{sender.summary()}")
-    if shortfalls := [text for sender in frames.senders if (text := sender.shortfall())]:
-        raise UserError("; ".join(shortfalls) + "; raise or drop --frames" * bool(args.frames))
+    if shortfalls := frames.shortfalls():
+        advice = ["raise or drop --frames"] if args.frames and finished else []
+        raise UserError("; ".join(shortfalls + advice))
     if args.send and not finished and not frames.listeners:
         raise KeyboardInterrupt("the last frames may not have been sent")
 
 
-def _send(source: _PieceSource, sink: Any, frames: _Frames, args: argparse.Namespace) -> bool:
+def _send(source: PieceSource, sink: Any, frames: Frames, args: argparse.Namespace) -> bool:
     """Whether it ran to the end."""
     flowgraph = gr.top_block("uplink user")
     for channel in range(frames.channels):

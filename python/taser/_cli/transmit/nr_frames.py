@@ -21,12 +21,17 @@ _FLAGS = ("user", "send", "amplitude", "frames")
 _FRAME_RATE = 100
 
 
+def load_cell(path: str) -> nr.Cell:
+    cell = nr.Cell.load(path)
+    if not all(grant.new_data for grant in cell.grants):
+        raise UserError(f"{path}: new_data is false, but this app repeats no block; drop it")
+    return cell
+
+
 def open_cell(args: argparse.Namespace) -> nr.Cell:
     """Also settles the flags that follow from it."""
-    cell = nr.Cell.load(args.nr)
+    cell = load_cell(args.nr)
     settle_nr(args, cell, _FLAGS)
-    if not all(grant.new_data for grant in cell.grants):
-        raise UserError(f"{args.nr}: new_data is false, but this app repeats no block; drop it")
     args.users = cell.users
     return cell
 

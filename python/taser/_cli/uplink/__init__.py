@@ -6,7 +6,8 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 from ... import _gnuradio
 from ..common.link_options import SIMULATION_FLAGS, add_link_arguments
@@ -47,8 +48,12 @@ def _own_parser() -> Parser:
 
     add = parser.add_argument_group("results").add_argument
     add("--vectors", type=whole_number(1), metavar="N", help="vectors or JED blocks at each SNR")
-    add("--output", metavar="FILE.npy", help="where the detected symbols or LLRs go")
-    add("--plot", metavar="FILE", help="draw the error rates: .png, .pdf or .svg")
+    add("--output", metavar="FILE", help="where the detected symbols or LLRs go: .npy or .mat")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the error rates, or a recording's users: .png, .pdf or .svg",
+    )
     add("--json", action="store_true", help="print JSON in place of text")
     return parser
 
@@ -65,9 +70,15 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
     settle_detector(args)
     if sources:
         reason = f"is for simulation, and does not go with --{sources[0]}"
-        refuse(args, [*SIMULATION_FLAGS, "vectors", "plot"], reason)
+        refuse(args, [*SIMULATION_FLAGS, "vectors"], reason)
+    if args.input is not None:
+        refuse(
+            args, ["plot"], "is for simulation and antenna streams, and does not go with --input"
+        )
     if sources and args.input is None:
         refuse(args, ["h_var", "transposed"], f"does not go with --{sources[0]}")
+        if args.equalize:
+            refuse(args, ["soft"], "does not go with --equalize")
         from . import nr_testbed, testbed
 
         source = testbed.open_source(args)
@@ -84,17 +95,20 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
     return None
 
 
-@contextmanager
-def _flowgraph_log(args: argparse.Namespace) -> Iterator[None]:
-    """For a run that has a flowgraph: quiets what the app says in its own words."""
+def _flowgraph_log(args: argparse.Namespace) -> AbstractContextManager[None]:
     flags = [name for name in ("recording", "usrp", "device") if getattr(args, name) is not None]
     if not flags:
-        yield
-        return
+        return nullcontext()
     _gnuradio.require(f"--{flags[0]}")
+    return quiet_log("err" if flags == ["device"] else "warn")
+
+
+@contextmanager
+def quiet_log(lowest: str = "warn") -> Iterator[None]:
+    """For a run that has a flowgraph: quiets what the app says in its own words."""
     from gnuradio import gr
 
-    level = gr.log_levels.err if flags == ["device"] else gr.log_levels.warn
+    level = getattr(gr.log_levels, lowest)
     if not hasattr(gr.logging, "set_default_level"):
         # Before 3.10.5 the level is read once, when the first block is made.
         os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", level.name)
@@ -107,6 +121,15 @@ def _flowgraph_log(args: argparse.Namespace) -> Iterator[None]:
         yield
     finally:
         log.set_default_level(before)
+
+
+def stream_flags(given: dict[str, Any]) -> argparse.Namespace:
+    """For another app that runs the receiver: this one's defaults, but for those given."""
+    parser = _own_parser()
+    add_stream_arguments(parser)
+    args = argparse.Namespace(**vars(parser.parse_args([])) | given, read=[])
+    settle_detector(args)
+    return args
 
 
 def main(argv: Sequence[str] | None = None) -> int:

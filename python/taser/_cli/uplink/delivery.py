@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import os
 import re
+import time
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +21,10 @@ from ..common.program import UserError
 from ..common.udp import MAX_PORT, is_udp, udp_socket
 
 _GAPS_NAMED = 4
+#: With this many messages waiting to be written, the receiver has to wait.
+_MOST_BACKLOG = 1024
+_WAIT_SECONDS = 0.005
+_USER, _RUN, _SEQUENCE, _FILE = map(pmt.intern, ("user", "run", "sequence", "file"))
 
 
 @dataclass
@@ -122,6 +127,7 @@ class Delivery(PythonBlock, gr.basic_block):
         self._runs: list[dict[int, Transfer]] = [{} for _ in range(frame.users)]
         #: For each user, the first reason for which a packet could not be written or sent.
         self._refusals: dict[int, str] = {}
+        self._has_stopped = False
         self.message_port_register_in(pmt.intern(self._PORT))
         self.set_msg_handler(pmt.intern(self._PORT), self._take)
 
@@ -129,11 +135,24 @@ class Delivery(PythonBlock, gr.basic_block):
         flowgraph.msg_connect(receiver, "packets", self.unpacker, "payloads")
         flowgraph.msg_connect(self.unpacker, "packets", self, self._PORT)
 
+    def stop(self) -> bool:
+        self._has_stopped = True
+        return True
+
+    def wait_for_room(self) -> None:
+        """Holds up the caller's thread, since GNU Radio's message queues have no bound."""
+        queues = ((self.unpacker, pmt.intern("payloads")), (self, pmt.intern(self._PORT)))
+        while sum(block.nmsgs(port) for block, port in queues) > _MOST_BACKLOG:
+            if self._has_stopped:
+                return
+            time.sleep(_WAIT_SECONDS)
+
     def _take(self, message: Any) -> None:
-        user, run, sequence, is_file = (
-            pmt.to_python(pmt.dict_ref(pmt.car(message), pmt.intern(key), pmt.PMT_NIL))
-            for key in ("user", "run", "sequence", "file")
+        about = pmt.car(message)
+        user, run, sequence = (
+            pmt.to_uint64(pmt.dict_ref(about, key, pmt.PMT_NIL)) for key in (_USER, _RUN, _SEQUENCE)
         )
+        is_file = pmt.to_bool(pmt.dict_ref(about, _FILE, pmt.PMT_F))
         data, runs = bytes(pmt.u8vector_elements(pmt.cdr(message))), self._runs[user]
         transfer = runs.setdefault(run, Transfer(user, len(runs) + 1, is_file))
         try:

@@ -15,7 +15,7 @@ import numpy as np
 from ... import _kernel
 from ..._api.text import counted
 from ..._io.arrays.stored import Block
-from ..._io.output_files import check_output, npy_output
+from ..._io.output_files import ARRAY_SUFFIXES, array_output, check_output
 from ..common.program import UserError, print_json, progress_bar, refuse, warn
 from ..common.values import modulation_label
 from .detector_options import counts_giving_up, solver_settings, warn_of_giving_up
@@ -45,7 +45,8 @@ def _detect_all(source: MimoInput | JedInput, args: argparse.Namespace) -> dict[
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(count, unit))
         dtype = np.float32 if args.soft else np.complex64
-        writer = stack.enter_context(npy_output(args.output, shape, dtype))
+        name = "llrs" if args.soft else "symbols"
+        writer = stack.enter_context(array_output(args.output, shape, dtype, name))
         limit = min(_PIECE_VECTORS, _PIECE_ENTRIES // source.entries)
         for block in _blocks(source.leading, limit):
 
@@ -124,7 +125,7 @@ def run(args: argparse.Namespace) -> None:
             *(file.path for file in files.opened),
             *filter(None, [args.noise_cov, args.prior]),
         ]
-        check_output(args.output, flag="--output", suffixes=[".npy"], inputs=inputs)
+        check_output(args.output, flag="--output", suffixes=ARRAY_SUFFIXES, inputs=inputs)
         source = JedInput(args, files) if args.jed else MimoInput(args, files)
         misfit = source.check()
         report = _detect_all(source, args)

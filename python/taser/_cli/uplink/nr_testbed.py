@@ -10,10 +10,11 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
+from gnuradio import blocks
 
 from ... import nr
 from ..._io.mac_pcap import MacPcap
-from ..._io.output_files import NpyWriter, atomic_output, check_output, npy_output
+from ..._io.output_files import NpyWriter, array_output, atomic_output, check_output
 from ...nr._cell import to_stored
 from ...nr._stream import Received
 from ..common.nr_options import settle_nr
@@ -23,7 +24,7 @@ from .testbed_report import delivery_faults, print_transfers
 
 _FLAGS = (
     *("recording", "raw_format", "y_var", "axes", "antennas", "duration", "save"),
-    *("deliver", "pcap", "json", "detector", "rounds", "threads"),
+    *("deliver", "pcap", "json", "detector", "rounds", "threads", "plot"),
 )
 _COUNTS = ("slots", "lost_slots", "gaps", "jumps", "hurried_slots")
 _CRC_ADVICE = (
@@ -63,6 +64,7 @@ class _Reception(testbed.Reception):
             rounds=args.rounds,
             threads=args.threads,
             live=args.usrp is not None,
+            monitor=self.plot is not None,
         )
         self.receiver._on_slot = self._write
         self._writers: list[Callable[[Received], None]] = []
@@ -74,15 +76,21 @@ class _Reception(testbed.Reception):
     def open_outputs(self, outputs: ExitStack) -> None:
         args, cell = self._args, self.frame
         super().open_outputs(outputs)
+        if plot := self.plot:
+            plot.attach(self.flowgraph, self.receiver, snr=0, gain=2, points=3)
+            self.flowgraph.connect((self.receiver, 1), blocks.null_sink(4 * cell.users))
+            self._writers.append(lambda received: plot.times.add(received.got.start / args.rate))
         if args.pcap is not None:
             pcap = MacPcap(outputs.enter_context(atomic_output(args.pcap)))
             self._writers.append(lambda received: _capture(pcap, cell.carrier, received))
         if args.output is not None:
             record = _block_record(cell)
-            table = outputs.enter_context(npy_output(args.output, (-1, cell.users), record))
+            file = array_output(args.output, (-1, cell.users), record, "blocks")
+            table = outputs.enter_context(file)
             self._writers.append(lambda received: _tabulate(table, record, received.got))
 
     def _write(self, received: Received) -> None:
+        self.keep_pace()
         try:
             for writer in self._writers:
                 writer(received)
@@ -142,8 +150,8 @@ def _report(args: argparse.Namespace, reception: _Reception, deliveries: Any) ->
         heard = []
         for user, delivery in zip(users, deliveries, strict=True):
             user["delivery"] = delivery
-            blocks = {"frames": user["decoded"] + user["failed"], "packets": user["decoded"]}
-            heard.append(user | blocks)
+            tally = {"frames": user["decoded"] + user["failed"], "packets": user["decoded"]}
+            heard.append(user | tally)
         faults = delivery_faults(heard, bool(counts["lost_slots"] or counts["jumps"]), _CRC_ADVICE)
         if any(delivery["foreign"] for delivery in deliveries):
             note("--output and --pcap write transport blocks whatever they hold")
@@ -176,29 +184,33 @@ def _report(args: argparse.Namespace, reception: _Reception, deliveries: Any) ->
 
 
 def _quality(user: nr.UserStatistics) -> str:
-    blocks = f"{user.decoded} blocks decoded, {user.failed} failed, {user.silent} silent"
+    tally = f"{user.decoded} blocks decoded, {user.failed} failed, {user.silent} silent"
     if not user.decoded + user.failed:
-        return blocks
+        return tally
     return (
-        f"{blocks}; SNR {user.snr_db:.1f} dB, timing {user.timing_offset * 1e6:+.2f} us, "
+        f"{tally}; SNR {user.snr_db:.1f} dB, timing {user.timing_offset * 1e6:+.2f} us, "
         f"offset {user.frequency_offset:+.0f} Hz"
     )
 
 
-def run(args: argparse.Namespace, cell: nr.Cell, source: Any) -> int:
-    """`source` plays the recording, or is None for USRPs."""
+def run(
+    args: argparse.Namespace, cell: nr.Cell, source: Any, feed: testbed.Feed | None = None
+) -> int:
+    """`source` plays the recording, or is None for USRPs or `feed`."""
     is_assumed = source is not None and source.sample_rate is None
     args.rate = source.sample_rate if source else args.rate
     settle_nr(args, cell, _FLAGS)
     if is_assumed:
         args.read.append(f"no sample rate, so the usual {args.rate:g} is assumed; see --rate")
     inputs = [*filter(None, [args.nr]), *(source._recording.files if source else ())]
-    for flag, suffix in (("output", ".npy"), ("pcap", ".pcap")):
-        if (path := getattr(args, flag)) is not None:
-            check_output(path, flag=f"--{flag}", suffixes=[suffix], inputs=inputs)
+    testbed.check_outputs(args, inputs)
+    if args.pcap is not None:
+        check_output(args.pcap, flag="--pcap", suffixes=[".pcap"], inputs=inputs)
     with ExitStack() as outputs:
         reception = _Reception(args, cell, source.antennas if source else args.antennas)
-        if source is None:
+        if feed:
+            feed(reception, outputs)
+        elif source is None:
             testbed.listen(args, reception, outputs)
         else:
             reception.open_outputs(outputs)
@@ -206,6 +218,7 @@ def run(args: argparse.Namespace, cell: nr.Cell, source: Any) -> int:
             reception.check(f"in {source._recording.name}")
         deliveries = reception.delivery.settle() if reception.delivery else None
     faults = reception.faults + _report(args, reception, deliveries)
+    reception.save_plot()
     for fault in faults:
         note(f"error: {fault}")
     return int(bool(faults))

@@ -7,24 +7,31 @@ import abc
 import argparse
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
 from ... import ofdm, testbed
 from ..._flow.python_block import PythonBlock
-from ..._io.output_files import NpyWriter, check_output, npy_output
+from ..._io.output_files import ARRAY_SUFFIXES, NpyWriter, array_output, check_output
 from ...testbed import _usrp
+from ...testbed._recording_blocks import time_in
 from ..common.frame_options import frame_format
+from ..common.link_options import PLOT_SUFFIXES
 from ..common.program import UserError, note, progress_bar, refuse, run_flowgraph, warn
 from ..common.radio_options import DEFAULT_RATE, RADIO_FLAGS, radio_settings
 from .delivery import Delivery
+from .link_plot import LinkPlot
 from .testbed_report import report, warn_of_misfits
 
+#: The receiver's outputs. The LLRs come before the equalised symbols.
+_SNR_PORT, _GAIN_PORT, _FIRST_OPTIONAL_PORT = 1, 3, 4
 _RECEIVER_FLAGS = (
     *("solver", "iterations", "alpha", "threads", "device", "fallback"),
     *("jed", "soft", "rounds"),
@@ -52,6 +59,31 @@ class _FrameSink(PythonBlock, gr.sync_block):
         return len(input_items[0])
 
 
+class _Pacer(PythonBlock, gr.sync_block):
+    """Takes the receiver's symbols only as fast as `wait` returns."""
+
+    def __init__(self, size: int, wait: Callable[[], None]) -> None:
+        super().__init__("pacer", [(np.uint8, (size,))], None)
+        self._wait = wait
+
+    def work(self, input_items: list[NDArray[Any]], output_items: object) -> int:
+        self._wait()
+        return len(input_items[0])
+
+
+class _Clock(PythonBlock, gr.sync_block):
+    """Takes the receiver's symbols, and passes on each frame's time."""
+
+    def __init__(self, size: int, note_time: Callable[[float], None]) -> None:
+        super().__init__("frame clock", [(np.uint8, (size,))], None)
+        self._note_time = note_time
+
+    def work(self, input_items: list[NDArray[Any]], output_items: object) -> int:
+        for tag in self.get_tags_in_window(0, 0, len(input_items[0]), pmt.intern("rx_time")):
+            self._note_time(sum(time_in(pmt.to_python(tag.value)) or [math.nan]))
+        return len(input_items[0])
+
+
 class Reception(abc.ABC):
     """The receiver and what follows it. Made before any radio is opened, to fail early."""
 
@@ -63,6 +95,7 @@ class Reception(abc.ABC):
         self._args, self.frame, self.antennas = args, frame, antennas
         self.flowgraph = gr.top_block("massive MIMO uplink")
         self.delivery: Delivery | None = None
+        self.plot = None if args.plot is None else LinkPlot(frame)
         #: What fails the run, but leaves its results worth keeping.
         self.faults: list[str] = []
 
@@ -75,6 +108,22 @@ class Reception(abc.ABC):
         for port in range(self.antennas):
             self.flowgraph.connect((source, port), (self.receiver, port))
         run_flowgraph(self.flowgraph, lambda: poll() or bool(self.receiver.error()))
+
+    def save_plot(self) -> None:
+        args = self._args
+        if self.plot:
+            is_sliced = args.device or args.jed
+            self.plot.save(args.plot, "Decided symbols" if is_sliced else "Equalised symbols")
+            if not args.json:
+                print(f"Drew each user's constellation, channel and SNR in {args.plot}")
+
+    def keep_pace(self) -> None:
+        """For a thread whose waiting holds up the receiver. A radio then overflows, and says so."""
+        if self.delivery:
+            self.delivery.wait_for_room()
+
+    def samples_done(self) -> int:
+        return int(self.receiver.nitems_read(0))
 
     @abc.abstractmethod
     def count(self) -> int: ...
@@ -99,15 +148,16 @@ class _Reception(Reception):
         if args.jed and frame.users > 1:
             raise UserError("--jed on antenna streams is for one user; drop it or --users")
         super().__init__(args, frame, antennas)
+        self._plots_estimates = bool(self.plot) and not (args.device or args.jed)
         self.receiver = ofdm.receiver(
             frame,
             antennas,
             rate,
             detector=args.detector or "search",
-            equalized=args.equalize,
+            equalized=args.equalize or self._plots_estimates,
             keep_partial=keep_partial,
             quiet=True,
-            live=args.recording is None,
+            live=args.usrp is not None,
             **{name: getattr(args, name) for name in _RECEIVER_FLAGS},
         )
         self.frame_shape: tuple[int, ...] = (frame.symbols, frame.data_carriers, frame.users)
@@ -118,17 +168,31 @@ class _Reception(Reception):
     def open_outputs(self, outputs: ExitStack) -> None:
         super().open_outputs(outputs)
         args = self._args
-        # The LLRs or the equalised symbols are the receiver's last output.
         signature = self.receiver.output_signature()
-        wanted = signature.max_streams() - 1 if args.soft or args.equalize else 0
+        wanted = _FIRST_OPTIONAL_PORT if args.soft or args.equalize else 0
         if args.output is not None:
             dtype = np.float32 if args.soft else np.complex64
-            file = npy_output(args.output, (-1, *self.frame_shape), dtype)
+            name = "llrs" if args.soft else "symbols"
+            file = array_output(args.output, (-1, *self.frame_shape), dtype, name)
             self._sink = _FrameSink(outputs.enter_context(file), self.frame_shape, dtype)
-        for port in range(wanted + 1):
+        for port in range(signature.max_streams() if self.plot else wanted + 1):
             size = signature.sizeof_stream_item(port)
             sink = self._sink if port == wanted and self._sink else blocks.null_sink(size)
             self.flowgraph.connect((self.receiver, port), sink)
+        if self.delivery:
+            pacer = _Pacer(signature.sizeof_stream_item(0), self.keep_pace)
+            self.flowgraph.connect(self.receiver, pacer)
+        if self.plot:
+            points = signature.max_streams() - 1 if self._plots_estimates else 0
+            self.plot.attach(self.flowgraph, self.receiver, _SNR_PORT, _GAIN_PORT, points)
+            clock = _Clock(signature.sizeof_stream_item(0), self.plot.times.add)
+            self.flowgraph.connect(self.receiver, clock)
+
+    def samples_done(self) -> int:
+        """Those read, less the share of the frames that a detector has still to finish."""
+        read, found = self.receiver._front.nitems_read(0), self.receiver.frames()
+        done = self.receiver._back.nitems_written(0) / math.prod(self.frame_shape[:2])
+        return int(read * min(done / found, 1) if found else read)
 
     def count(self) -> int:
         return int(self.receiver.frames())
@@ -149,6 +213,12 @@ class _OnlyPartialFrame(Exception):
     """The recording ends inside its only frame."""
 
 
+def check_outputs(args: argparse.Namespace, inputs: Iterable[Any] = ()) -> None:
+    for flag, suffixes in (("output", ARRAY_SUFFIXES), ("plot", PLOT_SUFFIXES)):
+        if (path := getattr(args, flag, None)) is not None:
+            check_output(path, flag=f"--{flag}", suffixes=suffixes, inputs=inputs)
+
+
 def _open_recording(args: argparse.Namespace) -> Any:
     source = testbed.recording_source(
         args.recording,
@@ -158,10 +228,7 @@ def _open_recording(args: argparse.Namespace) -> Any:
         raw_format=args.raw_format,
         sample_rate=args.rate,
     )
-    if args.output is not None:
-        check_output(
-            args.output, flag="--output", suffixes=[".npy"], inputs=source._recording.files
-        )
+    check_outputs(args, source._recording.files)
     return source
 
 
@@ -172,8 +239,7 @@ def open_source(args: argparse.Namespace) -> Any:
         refuse(args, ["raw_format", "y_var", "axes"], "needs --recording")
         if args.antennas is None:
             raise UserError("--usrp needs --antennas, the number of receive channels")
-        if args.output is not None:
-            check_output(args.output, flag="--output", suffixes=[".npy"])
+        check_outputs(args)
         return None
     refuse(args, [*RADIO_FLAGS, "duration", "save"], "needs --usrp")
     source = _open_recording(args)
@@ -185,7 +251,7 @@ def play(source: Any, reception: Reception) -> None:
     with progress_bar(source.samples, "samples", unit_scale=True) as bar:
 
         def poll() -> None:
-            bar.update(source._played - bar.n)
+            bar.update(max(reception.samples_done() - bar.n, 0))
 
         reception.run(source, poll)
     if source.error():
@@ -283,15 +349,24 @@ def listen(args: argparse.Namespace, reception: Reception, outputs: ExitStack) -
     reception.faults += [_usrp.SILENCE] * live.fell_silent
 
 
-def run(args: argparse.Namespace, source: Any) -> int:
+#: Takes the place of `listen` where the samples come from no radio.
+Feed = Callable[[Reception, ExitStack], None]
+
+
+def run(
+    args: argparse.Namespace,
+    source: Any,
+    frame: ofdm.FrameFormat | None = None,
+    feed: Feed | None = None,
+) -> int:
     refuse(args, ["slots"], "is set by the frame; see --symbols")
     refuse(args, ["pcap"], "needs --nr")
     with ExitStack() as outputs:
         if source is None:
             reception = _Reception(
-                args, frame_format(args), args.antennas, args.rate or DEFAULT_RATE
+                args, frame or frame_format(args), args.antennas, args.rate or DEFAULT_RATE
             )
-            listen(args, reception, outputs)
+            (feed or partial(listen, args))(reception, outputs)
         else:
             reception = _from_recording(args, source, outputs)
         deliveries = reception.delivery.settle() if reception.delivery else None
@@ -301,6 +376,7 @@ def run(args: argparse.Namespace, source: Any) -> int:
     if args.output is not None and not args.json:
         shape = (reception.receiver.frames(), *reception.frame_shape)
         print(f"Wrote {'LLRs' if args.soft else 'symbols'} of shape {shape} to {args.output}")
+    reception.save_plot()
     for fault in faults:
         note(f"error: {fault}")
     return int(bool(faults))
