@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 file(GLOB sources CONFIGURE_DEPENDS *.cc detectors/*.cc simulation/*.cc fpga/*.cc)
+list(FILTER sources EXCLUDE REGEX "/memory_limit.cc$") # It comes with the kernels.
 add_library(gnuradio-taser SHARED ${sources})
 target_link_libraries(gnuradio-taser PUBLIC gnuradio-taser-kernel gnuradio::gnuradio-runtime)
 target_compile_features(gnuradio-taser PUBLIC cxx_std_17)

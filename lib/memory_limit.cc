@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <fstream>
 #include <iomanip>
+#include <limits>
 #include <sstream>
 #include <stdexcept>
 
@@ -15,17 +16,37 @@ namespace gr::taser::detail
 namespace
 {
 
+//! The least \p file in \p group and the groups above it. A container sees its own as the root.
+double cgroup_limit(const std::string& root, std::string group, const std::string& file)
+{
+    double limit = std::numeric_limits<double>::infinity();
+    for (;; group.erase(group.rfind('/'))) {
+        std::string path = root;
+        if (double share = 0; std::ifstream(path.append(group).append("/").append(file)) >> share)
+            limit = std::min(limit, share);
+        if (group.find('/') == std::string::npos)
+            return limit;
+    }
+}
+
 double memory_limit()
 {
     double limit =
         static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-    if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0)
-        limit = std::min(limit, static_cast<double>(space.rlim_cur));
-    // A container's share, in either version of cgroups.
-    for (const char* path :
-         {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"})
-        if (double share = 0; std::ifstream(path) >> share)
-            limit = std::min(limit, share);
+    for (const auto resource : {RLIMIT_AS, RLIMIT_DATA})
+        if (rlimit space{}; getrlimit(resource, &space) == 0)
+            limit = std::min(limit, static_cast<double>(space.rlim_cur));
+    // Each line is number:controllers:path. Version 2 of cgroups names no controllers.
+    std::ifstream groups("/proc/self/cgroup");
+    for (std::string number, controllers, path; std::getline(groups, number, ':') &&
+                                                std::getline(groups, controllers, ':') &&
+                                                std::getline(groups, path);) {
+        if (controllers.empty())
+            limit = std::min(limit, cgroup_limit("/sys/fs/cgroup", path, "memory.max"));
+        else if (controllers == "memory")
+            limit = std::min(limit,
+                             cgroup_limit("/sys/fs/cgroup/memory", path, "memory.limit_in_bytes"));
+    }
     return limit;
 }
 

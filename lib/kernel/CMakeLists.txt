@@ -6,7 +6,7 @@ target_compile_definitions(taser-highway INTERFACE
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-add_library(taser-kernel-objects OBJECT ${sources})
+add_library(taser-kernel-objects OBJECT ${sources} ../memory_limit.cc)
 target_include_directories(taser-kernel-objects PRIVATE
     ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(taser-kernel-objects PRIVATE taser-highway Eigen3::Eigen)

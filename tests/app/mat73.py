@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writes MAT files of versions 7 and 7.3 the way MATLAB lays them out."""
+"""Writes MAT files of versions 7 and 7.3 the way MATLAB lays them out, and Octave's HDF5."""
 
 import h5py
 import numpy as np
@@ -56,3 +56,28 @@ def save_mat73(path, variables):
             _store(file, name, value)
     with open(path, "r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def _store_as_octave(parent, name, value):
+    group = parent.create_group(name)
+    group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+    if isinstance(value, dict | list):
+        kind = "scalar struct" if isinstance(value, dict) else "cell"
+        inner = group.create_group("value")
+        if kind == "cell":
+            inner["dims"] = [len(value), 1]
+            value = {f"_{index}": item for index, item in enumerate(value)}
+        for member, content in value.items():
+            _store_as_octave(inner, member, content)
+    elif isinstance(value, str):
+        kind, group["value"] = "sq_string", np.frombuffer(value.encode(), np.int8)[:, None]
+    else:
+        parts = np.ascontiguousarray(value.T, complex).view([("real", "f8"), ("imag", "f8")])
+        kind, group["value"] = "complex matrix", parts
+    group["type"] = np.bytes_(kind)
+
+
+def save_octave(path, variables):
+    with h5py.File(path, "w") as file:
+        for name, value in variables.items():
+            _store_as_octave(file, name, value)

@@ -1,20 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import resource
+import subprocess
+import sys
 import tracemalloc
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from gnuradio.taser import sim
+from gnuradio.taser._cli import sweep
 from gnuradio.taser._cli.common.link_options import add_link_arguments, build_uplink
 from gnuradio.taser._cli.common.program import Parser
 from gnuradio.taser._cli.uplink import main
-from mat73 import save_mat7
+from mat73 import save_mat7, save_octave
 from programs import only_line
 from scipy.io import savemat
 
 WRITERS = {
     "numpy": lambda H: np.savez("H.npz", channels=H) or "H.npz",
     "matlab": lambda H: save_mat7("H.mat", {"channels": H}) or "H.mat",
+    "octave": lambda H: save_octave("H.mat", {"channels": H}) or "H.mat",
     "scipy": lambda H: savemat("H.mat", {"channels": H}) or "H.mat",
 }
 
@@ -52,6 +58,16 @@ def matrices(path, flags=""):
         ("numpy", (4, 4, 4), "--axes numpy", (4, 4, 4), False),
         ("numpy", (30, 8), "--axes n,antennas --users 1", (30, 8, 1), False),
         ("numpy", (3, 1, 16, 4, 2, 5, 6), "", (90, 16, 8), True),
+        ("numpy", (3, 1, 16, 4, 2, 5, 6), "--antennas 4 --users 2", (90, 4, 2), True),
+        ("numpy", (1, 64, 1, 4, 13, 14), "", (182, 64, 4), True),
+        ("numpy", (1, 16, 4, 1, 25, 1), "", (25, 16, 4), True),
+        ("numpy", (2, 16, 2, 2, 3, 12), "", (36, 32, 4), True),
+        ("numpy", (2, 3, 2, 3, 16, 4), "", (36, 16, 4), True),
+        ("numpy", (2, 16, 2, 2, 12, 3), "--antennas 32 --users 4", (36, 32, 4), False),
+        ("numpy", (1, 64, 1, 4, 13, 14), "--axes numpy", (256, 13, 14), False),
+        ("scipy", (1, 64, 1, 4, 13, 14), "", (182, 64, 4), True),
+        ("matlab", (16, 4, 2, 1, 3, 5), "", (30, 16, 4), True),
+        ("octave", (16, 4, 30), "", (30, 16, 4), False),
         ("matlab", (8, 8, 30), "--users 3", (30, 8, 3), False),
         ("matlab", (10, 6, 120), "", (120, 10, 6), True),
         ("matlab", (4, 8, 30), "", (30, 4, 8), True),
@@ -87,8 +103,9 @@ def test_every_layout_gives_the_same_matrices(capsys):
         file["csi"] = H.transpose(2, 0, 1)
         for axis, label in zip(file["csi"].dims, ["UE", "subcarrier", "BS antenna"], strict=True):
             axis.label = label
+    save_octave("octave.mat", {"H": list(H)})
     expected = sim.Measured(H).matrices
-    for path in ("last.npy", "parts.npz", "cells.mat", "labelled.h5"):
+    for path in ("last.npy", "parts.npz", "cells.mat", "octave.mat", "labelled.h5"):
         np.testing.assert_array_equal(matrices(path), expected)
     np.testing.assert_array_equal(matrices("named.npy", "--axes users,re/im,antennas,n"), expected)
     assert not capsys.readouterr().err
@@ -124,3 +141,77 @@ def test_the_file_is_held_once():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.4 * H.nbytes
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "shape", "is_guess"),
+    [
+        ("1,2\n.5,.3\n.2,.9\n.1,1j", "", (4, 2), True),
+        ("0,1,2\n.5,.3,1\n.2,.9,1\n.1,1j,1", "", (4, 3), True),
+        ("0,1\n.5123456,.3\n.2,.9\n.1,.7", "", (3, 2), True),
+        ("a,b\n1,.3\n2,.9\n3,1j", "", (3, 2), True),
+        ("1,2\n.5,.3\n.2,.9\n.1,1j", "--antennas 3 --users 2", (3, 2), False),
+        ("1,2\n.5,.3\n.2,.9\n.1,1j", "--h-var unlabelled", (3, 2), False),
+        ("0,1\n.5123456,.3\n.2,.9\n.1,.7", "--h-var whole", (4, 2), False),
+        (",0,1\n0,.5,.3\n1,.2,.9\n2,.1,.7", "", (3, 2), False),
+    ],
+)
+def test_a_row_or_column_that_counts_up(capsys, text, flags, shape, is_guess):
+    Path("H.csv").write_text(text)
+    assert matrices("H.csv", flags).shape[1:] == shape
+    assert ("counts up" in capsys.readouterr().err) == is_guess
+
+
+def test_matrices_are_offered_before_many_vectors(capsys):
+    np.savez("H.npz", **{f"a{n}": gauss(999) for n in range(14)}, coeff=gauss(9, 8, 4))
+    assert main(["--channels", "H.npz"]) == 1
+    assert "holds coeff (9, 8, 4)" in only_line(capsys)
+
+
+@pytest.mark.parametrize("axes", ["batch,antennas,users", "users,antennas,batch"])
+def test_compressed_chunks_are_unpacked_about_once(monkeypatch, axes):
+    H = gauss(2000, 32, 4)
+    stored = H if axes.startswith("batch") else H.T
+    with h5py.File("H.h5", "w") as file:
+        chunks = [max(n // 4, 1) if n < 2000 else n for n in stored.shape]
+        file.create_dataset("H", data=stored, chunks=tuple(chunks), compression="lzf")
+    read, touched = h5py.Dataset.__getitem__, []
+
+    def counting(dataset, slices):
+        ends = (part.indices(n) for part, n in zip(slices, stored.shape, strict=True))
+        counts = (-(-b // c) - a // c for (a, b, _), c in zip(ends, chunks, strict=True))
+        touched.append(np.prod(list(counts)))
+        return read(dataset, slices)
+
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", counting)
+    np.testing.assert_array_equal(matrices("H.h5", f"--axes {axes}"), sim.Measured(H).matrices)
+    assert sum(touched) <= 1.25 * 16
+
+
+@pytest.mark.parametrize(
+    ("app", "flags", "complaint"),
+    [
+        (main, "", "128"),
+        (main, "--users 4 --modulation qpsk bpsk", "2 for 4 users"),
+        (main, "--users 4 --jed --slots 3", "slots"),
+        (sweep.main, "", "128"),
+        (sweep.main, "--detectors lowrank:whiten=no", "128"),
+        (sweep.main, "--detectors typo", "unknown detector"),
+    ],
+)
+def test_limits_come_before_loading(capsys, app, flags, complaint):
+    with h5py.File("H.h5", "w") as file:
+        file.create_dataset("H", (10**12, 256, 129), "c8", chunks=(1, 256, 129))
+    assert app(["--channels", "H.h5", *flags.split()]) == 1
+    assert complaint in only_line(capsys)
+
+
+@pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+def test_the_memory_check_heeds_rlimits(limit):
+    program = (
+        "import resource, numpy; from gnuradio.taser import sim;"
+        f"resource.setrlimit({limit}, (1 << 30, 1 << 30));"
+        "sim.Measured(numpy.broadcast_to(1, (1 << 22, 8, 8)))"
+    )
+    errors = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
+    assert "needs 2.0 GiB of memory, and the limit here is 1.0 GiB" in errors

@@ -3,12 +3,13 @@
 
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio.taser import sim
 from gnuradio.taser._cli.uplink import main
-from mat73 import save_mat7, save_mat73
+from mat73 import save_mat7, save_mat73, save_octave
 from scipy.io import savemat
 
 
@@ -99,7 +100,7 @@ def test_named_axes_where_y_has_more_or_has_them_in_another_order(run):
         assert_sent(run(variables, f"--axes {axes}"), sent)
 
 
-@pytest.mark.parametrize("save", [save_mat7, save_mat73])
+@pytest.mark.parametrize("save", [save_mat7, save_mat73, save_octave])
 @pytest.mark.parametrize("repeats", [5, 6])
 def test_matlabs_pages_pair_by_implicit_expansion_or_as_in_pagemtimes(run, save, repeats):
     H, sent = gauss(5, 1, 8, 3), qam(2, 5, repeats, 3)
@@ -113,6 +114,23 @@ def test_matlabs_pages_pair_by_implicit_expansion_or_as_in_pagemtimes(run, save,
 def test_neighbouring_carriers_with_nearly_one_channel_still_pair_rightly(run):
     H, sent = gauss(8, 3) + 0.05 * gauss(12, 1, 8, 3), qam(4, 12, 12, 3)
     assert_sent(run({"H": H[:, 0], "y": through(H, sent), "modulation": 16}), sent)
+
+
+def test_octaves_structs_and_strings(run):
+    H, sent = gauss(20, 8, 3), qam(4, 20, 3)
+    variables = {"run": {"H": np.moveaxis(H, 0, -1), "y": through(H, sent).T, "mod": "16qam"}}
+    for flags in ("--axes matlab", "--h-var /run/value/H/value"):
+        assert_sent(run(variables, flags, save_octave), sent)
+
+
+@pytest.mark.parametrize("heading", ["", "1,2\n"])
+def test_y_settles_whether_a_tables_first_row_is_a_heading(heading, capsys):
+    H, sent = gauss(5, 2) if heading else np.vstack([[1, 2], gauss(5, 2)]), qam(2, 30, 2)
+    rows = (",".join(f"{value:g}".removesuffix("+0j") for value in row) for row in H)
+    Path("H.csv").write_text(heading + "\n".join(rows))
+    np.save("y.npy", through(H, sent))
+    assert main(["--input", "H.csv", "y.npy", "--output", "out.npy"]) == 0
+    assert_sent((np.load("out.npy"), capsys.readouterr().err), sent)
 
 
 @pytest.mark.parametrize("flags", ["", "--axes batch,rx,rx_ant,tx,tx_ant,symbols,fft"])

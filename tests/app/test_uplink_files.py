@@ -259,7 +259,7 @@ def test_what_cannot_fit_is_refused_before_any_work(capsys):
     assert main(["--input", "in.h5", "--output", "out.npy"]) == 1
     assert "GB free" in only_line(capsys)
     assert main(["--channels", "in.h5"]) == 1
-    assert "this machine has" in only_line(capsys)
+    assert "the limit here is" in only_line(capsys)
 
 
 def test_an_input_is_never_the_output(capsys):

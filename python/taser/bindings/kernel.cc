@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The private extension behind arrays.py, which checks shapes and broadcasts.
+#include "memory_limit.h"
+
 #include <gnuradio/taser/kernel.h>
 
 #include <pybind11/complex.h>
@@ -239,4 +241,5 @@ PYBIND11_MODULE(_kernel, module)
     bind_settings(module);
     bind_modulations(module);
     bind_detectors(module);
+    module.def("require_memory", &detail::require_memory);
 }

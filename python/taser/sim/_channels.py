@@ -12,7 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._limits import require_memory, whole
+from .._kernel import require_memory
+from ._limits import whole
 
 Array = NDArray[Any]
 
@@ -170,7 +171,7 @@ class Measured:
         shape = tuple(map(int, source.shape))
         if len(shape) < 2 or 0 in shape:
             raise ValueError(f"channel matrices must be (..., antennas, users), not {shape}")
-        require_memory(f"channel matrices of shape {shape}", 8 * math.prod(shape), "use fewer")
+        require_memory(f"a set of channels of shape {shape}", 8 * math.prod(shape), "use fewer")
         source = source[None] if len(shape) == 2 else source
         self.antennas: int = shape[-2]
         self.users: int = shape[-1]

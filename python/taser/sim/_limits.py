@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks that convert what they accept, and refuse at once what cannot fit."""
+"""Checks that convert what they accept."""
 
 from __future__ import annotations
 
 import math
 import numbers
-import os
 from typing import Any
 
 
@@ -16,10 +15,3 @@ def whole(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
             return int(value)
     span = f"from {lowest} to {highest:,}" if highest < math.inf else f"of {lowest} or more"
     raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
-
-
-def require_memory(what: str, size: int, fix: str) -> None:
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if size > memory:
-        sizes = f"{size / 1e9:,.0f} GB, and this machine has {memory / 1e9:.0f}"
-        raise ValueError(f"{what} would take {sizes}; {fix}")

@@ -12,9 +12,10 @@ import numpy as np
 
 from .._api.arguments import modulation_names
 from .._api.symbols import orthogonal_pilots
+from .._kernel import require_memory
 from ._channels import Array, Channel, complex_normal
 from ._constellation import Modulation, constellation, each_user, to_bits
-from ._limits import require_memory, whole
+from ._limits import whole
 
 _MOST_INTERFERERS = 64
 _STRONGEST_INTERFERER_DB = 60
@@ -188,7 +189,7 @@ class Uplink:
         antennas, users = int(self.channel.antennas), int(self.channel.users)
         covariance = 2 * antennas**2 if self.interference_db else 0
         entries = antennas * users + (antennas + users) * (self.slots or 1) + covariance
-        what = f"{count:,} vectors of {antennas}x{users}"
+        what = f"a batch of {count:,} vectors of {antennas}x{users}"
         require_memory(what, 8 * count * entries, "take fewer at a time, or a smaller system")
 
     def _settings(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from ... import _kernel, sim
 from ..._io.arrays import ArrayFileError, open_arrays
 from ..._io.arrays.reading import Reading
 from ..._io.axes.conventions import CHANNEL_NAMES, Clues
-from ..._io.axes.lone import read_channels
+from ..._io.axes.kinds import read_channels
 from .program import UserError, warn
 
 
@@ -28,18 +29,28 @@ class _Matrices:
         return self._reading.rows(start, stop)[:, : self.shape[1], : self.shape[2]]
 
 
-def measured_channel(args: argparse.Namespace, users: int | None) -> tuple[sim.Measured, str]:
-    """The model, and a line that says how the file was read."""
+def measured_channel(
+    args: argparse.Namespace, users: int | None, check: Callable[[int, int], object]
+) -> tuple[sim.Measured, str]:
+    """The model, and a line that says how the file was read.
+
+    `check` gets the antennas and users before any matrix is loaded, and may refuse them.
+    """
     with open_arrays(args.channels) as file:
         array = file.pick(args.h_var, flag="--h-var", usual=CHANNEL_NAMES)
         array.require_whole()
         if array.ndim == 0:
             raise UserError(f"{array} is a single number; give antennas x users matrices")
-        reading, doubt = read_channels(array, Clues.of(args, (args.antennas, users), file))
+        layout, doubt = read_channels(array, Clues.of(args, (args.antennas, users), file))
+        reading = layout.main
         matrices: Any = _Matrices(
             reading, args.antennas or reading.item[0], users or reading.item[1]
         )
         _check_size(matrices.shape, reading)
+        try:
+            check(*matrices.shape[1:])
+        except (UserError, ValueError) as error:
+            raise UserError(f"{array}, read as {reading}: {error}") from error
         try:
             channel = sim.Measured(matrices)
         except ArrayFileError:

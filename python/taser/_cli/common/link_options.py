@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 from ... import _kernel, sim
@@ -115,8 +116,15 @@ def _link_flags() -> tuple[str, ...]:
 LINK_FLAGS = _link_flags()
 
 
-def build_uplink(args: argparse.Namespace, default_users: int = 32) -> sim.Uplink:
-    """Also sets args.read to the lines that say how a file was read."""
+def build_uplink(
+    args: argparse.Namespace,
+    default_users: int = 32,
+    check: Callable[[sim.Uplink], object] = lambda uplink: None,
+) -> sim.Uplink:
+    """Also sets args.read to the lines that say how a file was read.
+
+    Before a file of channels is loaded, `check` gets an uplink of its sizes, and may refuse it.
+    """
     if not args.jed:
         refuse(args, ["slots"], "needs --jed")
     else:
@@ -131,11 +139,16 @@ def build_uplink(args: argparse.Namespace, default_users: int = 32) -> sim.Uplin
     args.read = []
     if args.channels is None:
         refuse(args, ["h_var", "axes", "transposed"], "needs a file to read")
-        channel = _model(args, users or default_users)
-    else:
-        refuse(args, ["channel"], "does not go with --channels, which replaces the model")
-        channel, line = measured_channel(args, users)
-        args.read.append(line)
+        return _uplink(args, _model(args, users or default_users))
+    refuse(args, ["channel"], "does not go with --channels, which replaces the model")
+    channel, line = measured_channel(
+        args, users, lambda *sizes: check(_uplink(args, sim.Rayleigh(*sizes)))
+    )
+    args.read.append(line)
+    return _uplink(args, channel)
+
+
+def _uplink(args: argparse.Namespace, channel: sim.Channel) -> sim.Uplink:
     error = args.estimation_error
     return sim.Uplink(
         channel,

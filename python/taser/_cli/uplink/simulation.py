@@ -53,10 +53,15 @@ class _Score:
 
 class _Simulation:
     def __init__(self, args: argparse.Namespace) -> None:
-        self.uplink = uplink = build_uplink(args, 32 if args.device is None else _DEVICE_USERS)
-        args.modulation = uplink.modulation
+        def check(uplink: sim.Uplink) -> None:
+            args.modulation = uplink.modulation
+            check_job(args, uplink.channel.antennas, uplink.channel.users, uplink.slots)
+
+        self.uplink = uplink = build_uplink(
+            args, 32 if args.device is None else _DEVICE_USERS, check
+        )
+        check(uplink)
         antennas, users = uplink.channel.antennas, uplink.channel.users
-        check_job(args, antennas, users, uplink.slots)
         coloured = bool(uplink.interference_db)
         self.device = None
         if args.device is not None:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""HDF5 through h5py: plain files, NetCDF-4, and MATLAB's .mat files of version 7.3."""
+"""HDF5 through h5py: plain files, NetCDF-4, MATLAB's .mat files of version 7.3 and Octave's."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from .hdf5_chunks import Unpacking, is_slow_to_slice
 from .nested import EMPTY, OBJECT, SPARSE, Refusal, Tree, add_tree, stack, struct
 from .netcdf import unpacked
 from .stored import Block, LoadedArray, StoredArray, is_numeric
@@ -29,12 +30,12 @@ def _parts_as_fields() -> Iterator[None]:
 
 
 class _Hdf5Array(StoredArray):
-    """MATLAB is column-major, so its datasets have their axes reversed."""
+    """MATLAB and Octave are column-major, so their datasets have their axes reversed."""
 
     def __init__(self, file: ArrayFile, dataset: Any, reversed_axes: bool) -> None:
         self._step = -1 if reversed_axes else 1
         super().__init__(file.path, "", dataset.shape[:: self._step], dataset.dtype)
-        self._dataset = dataset
+        self._dataset = Unpacking(dataset) if is_slow_to_slice(dataset) else dataset
         if "DIMENSION_LIST" in dataset.attrs or "DIMENSION_LABELS" in dataset.attrs:
             self.axis_names = tuple(map(_axis_name, dataset.dims))[:: self._step]
 
@@ -56,7 +57,7 @@ def _text(value: Any) -> str:
 class _Walker:
     def __init__(self, file: ArrayFile) -> None:
         self._file = file
-        self._has_header = file.from_matlab
+        self._is_column_major = file.from_matlab
         self._parents: list[Any] = []
 
     def walk(self, name: str, node: Any) -> Tree:
@@ -72,6 +73,8 @@ class _Walker:
                 return {"": SPARSE}
             if "MATLAB_object_decode" in node.attrs:
                 return {"": OBJECT}
+            if "OCTAVE_NEW_FORMAT" in node.attrs:
+                return self._octave(name, _text(node["type"][()]), node["value"])
             if isinstance(node, h5py.Group):
                 return self._group(name, node, kind)
             return self._dataset(name, node, kind) if isinstance(node, h5py.Dataset) else {}
@@ -84,6 +87,22 @@ class _Walker:
         is_array = kind == "struct" and not any("MATLAB_class" in m.attrs for m in members.values())
         tree = struct((key, self.walk(name if is_array else key, m)) for key, m in members.items())
         return self._attributes(group) | tree
+
+    def _octave(self, name: str, kind: str, value: Any) -> Tree:
+        """Each variable, field and cell is a group of its type's name and its value."""
+        self._file.from_matlab = self._is_column_major = True
+        if "OCTAVE_EMPTY_MATRIX" in value.attrs:
+            return {"": EMPTY}
+        if "sparse" in kind:
+            return {"": SPARSE}
+        if kind == "cell":
+            keys = sorted(value.keys() - {"dims"}, key=lambda key: int(key.lstrip("_")))
+            return stack(
+                [self.walk(name, value[key]) for key in keys], value["dims"][()][::-1], name
+            )
+        if kind.endswith("string"):
+            return self._dataset(name, value, "char")
+        return self.walk(name, value)
 
     def _attributes(self, node: Any) -> Tree:
         tree: Tree = {}
@@ -101,7 +120,7 @@ class _Walker:
         is_short = dataset.size <= MAX_TEXT_LENGTH
         if kind == "char" and is_short:
             rows = np.atleast_2d(dataset[()].T)
-            return {"": ",".join("".join(map(chr, row.flat)).strip() for row in rows)}
+            return {"": ",".join("".join(map(chr, np.abs(row).flat)).strip("\0 ") for row in rows)}
         if h5py.check_string_dtype(dataset.dtype) and is_short:
             return {"": _text(dataset[()])}
         if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
@@ -113,7 +132,7 @@ class _Walker:
         if missing := _missing_filter(dataset):
             reason = f"is compressed with HDF5's filter {missing}, which is not installed"
             return {"": Refusal(f"{reason}; save it with gzip, or set HDF5_PLUGIN_PATH")}
-        array = _Hdf5Array(self._file, dataset, self._has_header or bool(kind))
+        array = _Hdf5Array(self._file, dataset, self._is_column_major or bool(kind))
         return {"": unpacked(array, dataset.attrs)}
 
 

@@ -50,11 +50,6 @@ class Reading:
             return self.roles
         return tuple(numbered.get(axis, role) for axis, role in enumerate(self.roles))
 
-    @property
-    def flag(self) -> str:
-        """The value of --axes that asks for this reading."""
-        return ",".join(self.roles)
-
     def axes_of(self, role: str) -> list[int]:
         return [axis for axis, own in enumerate(self.roles) if own == role]
 

@@ -53,6 +53,10 @@ class StoredArray:
         self.axis_names = ("",) * len(self.shape)
         #: What the reader did to get this array, for the user to know.
         self.origin = ""
+        #: This array, then any other that the same bytes could mean, and a warning of that.
+        self.versions: list[StoredArray] = [self]
+        self.is_second_choice = False
+        self.doubt = ""
 
     @property
     def ndim(self) -> int:

@@ -7,6 +7,7 @@ import codecs
 import csv
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,9 +34,17 @@ _STARTS_AS_NUMBER = re.compile(r"[\s(]*[-+]?[.,]?\d[-+\d.,eE\s]*([ij]|$)")
 _INNER_SPACE = re.compile(r"(?<=[\dfFnN.]) +(?=[-+] +[\w.+-]+\*?[ijIJ]\b)|(?<=[-+]) +")
 #: C++ and Octave write (1,2).
 _PAIR = re.compile(r"\(\s*([^(),;\s]+)\s*,\s*([^(),;\sij]+)\s*\)")
-
-
 _NO_DATA = ("sep=", "```")
+#: The names of a table with and without a first row or column that could be 1, 2, 3 by chance.
+_WITH_COUNTS, _WITHOUT_COUNTS = "whole", "unlabelled"
+#: Headings that leave no doubt that their column numbers the rows.
+_INDEX_HEADING = re.compile(
+    r"(?i)|[#nkt]|no\.?|id|idx|.*index|row|ant(enna)?|time|sample|unnamed.*"
+)
+#: A count this long is seldom data.
+_LONG_COUNT = 4
+#: A program that writes this many digits would not write a bare 1 for a value.
+_MANY_DIGITS = re.compile(r"\d{6}")
 
 
 class _Row(NamedTuple):
@@ -63,9 +72,25 @@ def list_table(file: ArrayFile) -> None:
     content = file.path.read_bytes()
     text = content.decode(encoding_of(content[:64]), errors="replace")
     rows = _split(unicodedata.normalize("NFKC", text.translate(_REPLACEMENTS)))
-    table = _Table(file.path, rows)
-    file.arrays[""] = array = LoadedArray(file.path, table.values)
-    array.origin = ", ".join(table.steps)
+    labelled = _Table(file.path, rows, counts_are_labels=True)
+    tables = {_WITHOUT_COUNTS: labelled}
+    if labelled.counts:
+        with suppress(ArrayFileError):
+            tables[_WITH_COUNTS] = _Table(file.path, rows, counts_are_labels=False)
+    if not labelled.are_likely_labels:
+        tables = dict(reversed(tables.items()))
+    array, *others = (table.array() for table in tables.values())
+    file.arrays[""] = array
+    file.extras |= {name: table.array() for name, table in tables.items()}
+    for other in others:
+        array.versions.append(other)
+        other.is_second_choice = True
+        taken, refused = tables
+        array.doubt = (
+            f"the {labelled.counts} of {file.path} counts up, and is guessed to hold "
+            f"{'data' if taken == _WITH_COUNTS else 'labels'}; confirm with {taken} as the "
+            f"variable's name in --h-var or --y-var, or give {refused}"
+        )
 
 
 def _split(text: str) -> list[_Row]:
@@ -110,8 +135,11 @@ def _number(cell: str) -> complex | None:
 class _Table:
     """Parts the numbers from the titles, headings and labels around them."""
 
-    def __init__(self, path: Path, rows: list[_Row]) -> None:
-        self._path = path
+    def __init__(self, path: Path, rows: list[_Row], *, counts_are_labels: bool) -> None:
+        self._path, self._counts_are_labels = path, counts_are_labels
+        #: Where the table counts up with no sure sign that those are labels, if anywhere.
+        self.counts = ""
+        self.are_likely_labels = True
         #: What was left out or joined.
         self.steps: list[str] = []
         start = next((index for index, row in enumerate(rows) if self._has_numbers(row)), None)
@@ -135,6 +163,18 @@ class _Table:
         else:
             self.values = self._join_parts({c: v.real for c, v in columns.items()}, heading)
 
+    def array(self) -> LoadedArray:
+        array = LoadedArray(self._path, self.values)
+        array.origin = ", ".join(self.steps)
+        return array
+
+    def _doubtful_count(self, place: str, count: list[str], values: list[str]) -> bool:
+        """Whether to take the count for labels. It likely is that if two of three signs agree."""
+        signs = count[0] == "0", len(count) >= _LONG_COUNT, any(map(_MANY_DIGITS.search, values))
+        if not self.counts:
+            self.counts, self.are_likely_labels = place, sum(signs) >= 2
+        return self._counts_are_labels
+
     def _has_numbers(self, row: _Row) -> bool:
         """A mistyped value must not turn the first row into a heading."""
         cells = [cell for cell in row.cells if cell]
@@ -146,9 +186,16 @@ class _Table:
         first = rows[0].cells
         is_labelled = _number(first[0]) is None
         numbers = first[is_labelled:]
-        others = (cell for row in rows[1:3] for cell in row.cells[is_labelled:])
-        is_index = _counts_up(numbers) and (len(numbers) > 1 or not first[0])
-        return len(rows) > 1 and is_index and (not first[0] or not _are_whole(list(others)))
+        others = [cell for row in rows[1:3] for cell in row.cells[is_labelled:]]
+        if len(rows) < 2 or not _counts_up(numbers):
+            return False
+        if not first[0] or len(numbers) < 2 or _are_whole(others):
+            return not first[0]
+        # Python puts complex numbers in brackets, so it wrote no values in the first row.
+        is_pythons = first[0] == "0" and all(cell.endswith(("j", "j)")) for cell in others)
+        if is_labelled or (is_pythons and any(cell.startswith("(") for cell in others)):
+            return True
+        return self._doubtful_count("first row", numbers, others)
 
     def _is_label(self, column: int, heading: list[str]) -> bool:
         """Whether the column holds remarks, or under a heading the rows' numbers."""
@@ -158,8 +205,12 @@ class _Table:
         ):
             return True
         rest = [cell for row in self._rows[:3] for cell in row.cells[1:]]
-        is_index = column == 0 and bool(heading and rest) and _counts_up(cells)
-        return is_index and (not heading[0] or not _are_whole(rest))
+        if not (column == 0 and heading and rest and _counts_up(cells)):
+            return False
+        if not heading[0] or _are_whole(rest):
+            return not heading[0]
+        is_index = _INDEX_HEADING.fullmatch(heading[0])
+        return bool(is_index) or self._doubtful_count("first column", cells, rest)
 
     def _leave_out(self, columns: list[int]) -> None:
         self.steps += [f"without the labels in column {column + 1}" for column in columns]

@@ -61,9 +61,14 @@ class ArrayFile:
         return None
 
     def contents(self) -> str:
-        listed = [f"{a.name or 'one unnamed array'} {a.shape}" for a in self.arrays.values()]
-        shown = listed[:_LISTED] + ["..."] * (len(listed) > _LISTED)
-        return ", ".join(shown) or "no numeric array"
+        """Of many arrays, those that are likeliest to be channels or samples."""
+        arrays = list(self.arrays.values())
+        if len(arrays) > _LISTED:
+            arrays.sort(key=lambda a: (a.is_complex, a.size > max(a.shape, default=1), a.size))
+            arrays.reverse()
+        listed = ", ".join(f"{a.name or 'one unnamed array'} {a.shape}" for a in arrays[:_LISTED])
+        more = f" and {len(arrays) - _LISTED} more" if len(arrays) > _LISTED else ""
+        return listed + more or "no numeric array"
 
     def join_parts(self) -> None:
         """Replaces pairs such as H_re and H_im by one complex H, under all three names."""
@@ -101,13 +106,15 @@ class ArrayFile:
         raise ArrayFileError(f"{self.path} holds {self.contents()}; {advice}")
 
     def _resolve(self, name: str) -> str:
-        """Takes HDF5's /run/H and MATLAB's run(2).H as well."""
+        """Takes HDF5's /run/H, Octave's /H/value and MATLAB's run(2).H as well."""
         names = {*self.arrays, *self.extras, *self.refused}
         if name in names:
             return name
         dotted = re.sub(r"\((\d+)\)", r"{\1}", name.strip("/").replace("/", "."))
         dotted = dotted.replace("{:}", "")
-        return dotted if dotted in names else self.find([dotted]) or name
+        in_octave = re.sub(r"\.value\b", "", dotted)
+        known = [each for each in (dotted, in_octave) if each in names]
+        return known[0] if known else self.find([dotted]) or name
 
     def _join_named(self, name: str, flag: str) -> StoredArray:
         parts = [self.arrays.get(self._resolve(part)) for part in re.split(r"[+,]", name)]

@@ -5,7 +5,10 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from ..arrays import ArrayFile, StoredArray
 from ..arrays.reading import Reading
@@ -13,6 +16,43 @@ from ..errors import UserError
 from .order import BATCH, ORDERS, PARTS, USERS, Axes, Names, parse_axes, roles_of
 
 CHANNEL_NAMES = ("H", "h")
+#: Beside ORDERS: Sionna's convention, and axes that the user or the file has named.
+SIONNA, NAMED = "sionna", "named"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A reading of one array, or of H and y with as many leading axes each, which broadcast."""
+
+    readings: tuple[Reading, ...]
+    #: The convention that it follows, if any.
+    order: str | None = None
+
+    @property
+    def main(self) -> Reading:
+        return self.readings[0]
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(reading.leading for reading in self.readings))
+
+    @property
+    def flag(self) -> str:
+        """The value of --axes that asks for this layout."""
+        if len(self.readings) == 1:
+            return ",".join(self.main.roles)
+        return "H={} y={}".format(*(",".join(reading.names) for reading in self.readings))
+
+    @property
+    def meaning(self) -> object:
+        """Equal for layouts that differ only in axes of length 1."""
+        roles = [(r.array, *(r.roles[axis] for axis in long_axes(r.array))) for r in self.readings]
+        links = zip(*(zip(r.batch, r.leading, strict=True) for r in self.readings), strict=True)
+        return *roles, frozenset(link for link in links if all(n > 1 for _, n in link))
+
+    def __str__(self) -> str:
+        vectors = f"{self.readings[-1].count} vectors through " if len(self.readings) > 1 else ""
+        return f"{vectors}{self.main}"
 
 
 class Clues(NamedTuple):
@@ -21,42 +61,42 @@ class Clues(NamedTuple):
     axes: Axes
     transposed: bool
     #: The rows and columns that the flags call for.
-    wanted: tuple[int | None, int | None]
+    wanted: tuple[int | None, ...]
     file: ArrayFile
 
     @classmethod
-    def of(
-        cls, args: argparse.Namespace, wanted: tuple[int | None, int | None], file: ArrayFile
-    ) -> Clues:
+    def of(cls, args: argparse.Namespace, wanted: tuple[int | None, ...], file: ArrayFile) -> Clues:
         axes = parse_axes(args.axes)
         if axes.first and args.transposed:
             raise UserError("--transposed does not go with names in --axes; swap the names")
         return cls(axes, args.transposed, wanted, file)
 
-    @property
-    def orders(self) -> Sequence[str]:
-        """The orders to try, the file format's own first."""
-        return (
-            [self.axes.order] if self.axes.order else ORDERS[:: -1 if self.file.from_matlab else 1]
-        )
+    def orders(self, array: StoredArray) -> Sequence[str]:
+        """The format's own comes first. A cell array of matrices has only MATLAB's."""
+        if self.axes.order or (any(array.axis_names[2:]) and not any(array.axis_names[:2])):
+            return [self.axes.order or "matlab"]
+        return ORDERS[:: -1 if self.file.from_matlab else 1]
+
+    def names(self, array: StoredArray, nouns: Names, *, is_y: bool = False) -> Names:
+        """Those in --axes, or else the file's own if they settle all of `nouns`."""
+        if self.is_open:
+            names = tuple(name.lower() or BATCH for name in array.axis_names)
+            return names if set(nouns) <= set(roles_of(names, nouns)) else ()
+        names = self.axes.second if is_y else self.axes.first
+        # Any unknown name is a batch axis, so a mistyped one must not pass.
+        for noun, wanted in zip(nouns, self.wanted, strict=False):
+            if names and noun not in roles_of(names, nouns) and wanted != 1:
+                fix = "name it, or give --users 1" if noun == USERS else "name it"
+                raise UserError(f"--axes {','.join(names)} has no axis called {noun}; {fix}")
+        return names
 
     @property
     def is_open(self) -> bool:
         """Whether the flags leave the layout to be found."""
         return self.axes == Axes() and not self.transposed
 
-    def require_named(self, nouns: Names) -> None:
-        """Any unknown name is a batch axis, so a mistyped one must not pass."""
-        names = self.axes.first
-        for noun, wanted in zip(nouns, self.wanted, strict=True):
-            if names and noun not in roles_of(names, nouns) and wanted != 1:
-                advice = ", or give --users 1" * (noun == USERS)
-                raise UserError(
-                    f"--axes {','.join(names)} has no axis called {noun}; name it{advice}"
-                )
-
-    def matches(self, reading: Reading) -> bool:
-        return all(size in (None, has) for size, has in zip(self.wanted, reading.item, strict=True))
+    def matches(self, layout: Layout) -> bool:
+        return all(n in (None, has) for n, has in zip(self.wanted, layout.main.item, strict=True))
 
 
 def usual_reading(
@@ -74,12 +114,6 @@ def reading_with(
 ) -> Reading:
     others = [PARTS if axis == parts else BATCH for axis in range(array.ndim)]
     return Reading(array, [roles.get(axis, other) for axis, other in enumerate(others)], nouns)
-
-
-def own_names(array: StoredArray, nouns: Names) -> Names:
-    """The names that the file gives the axes, if they settle all of `nouns`."""
-    names = tuple(name.lower() or BATCH for name in array.axis_names)
-    return names if set(nouns) <= set(roles_of(names, nouns)) else ()
 
 
 def long_axes(array: StoredArray, *taken: int | None) -> list[int]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 ORDERS = ("numpy", "matlab")
 ANTENNAS, USERS, SLOTS, SAMPLES, PARTS = "antennas", "users", "slots", "samples", "re/im"
+CHANNEL, VECTOR = (ANTENNAS, USERS), (ANTENNAS,)
 BATCH = "batch"
 ANY = "..."
 

@@ -12,10 +12,10 @@ from contextlib import ExitStack
 from ...._api.text import one_line
 from ...._io.arrays import ArrayFile, StoredArray, open_arrays
 from ...._io.arrays.reading import Reading, parts_axes
-from ...._io.axes.conventions import long_axes, reading_with
+from ...._io.axes.conventions import Layout, long_axes, reading_with
 from ...._io.axes.evidence import Modulation
-from ...._io.axes.order import ANTENNAS, BATCH
-from ...._io.axes.pair_layouts import Pair, padded
+from ...._io.axes.order import ANTENNAS, BATCH, ORDERS
+from ...._io.axes.pairs import padded
 from ...common.program import UserError
 from ...common.values import modulation_label, modulations
 
@@ -85,7 +85,7 @@ def _as_text(file: ArrayFile, name: str, are_bits: bool) -> str:
     return ",".join(f"{2 ** min(value, 99) if are_bits else value:g}" for value in values)
 
 
-def read_beside(array: StoredArray, item: dict[str, int], pair: Pair, what: str) -> Reading:
+def read_beside(array: StoredArray, item: dict[str, int], pair: Layout, what: str) -> Reading:
     """Lines an array up with H and y. `item` gives the name and the length of its own axes."""
     for reading in _item_places(array, item, pair):
         for aligned in _alignments(reading, pair):
@@ -95,10 +95,12 @@ def read_beside(array: StoredArray, item: dict[str, int], pair: Pair, what: str)
     raise UserError(f"{array} is {array.shape}; give {what}, or one a vector: {pair.leading}")
 
 
-def _item_places(array: StoredArray, item: dict[str, int], pair: Pair) -> Iterator[Reading]:
+def _item_places(array: StoredArray, item: dict[str, int], pair: Layout) -> Iterator[Reading]:
     """The item's axes are adjacent and in order, and likeliest at the same end as y's."""
     nouns = tuple(item)
-    is_first = pair.order == "matlab" or (pair.order is None and pair.y.roles[:1] == (ANTENNAS,))
+    is_first = pair.order == "matlab" or (
+        pair.order not in ORDERS and pair.readings[1].roles[:1] == (ANTENNAS,)
+    )
     sizes = {noun: size for noun, size in item.items() if size > 1}
     for parts in [None, *parts_axes(array)]:
         axes = long_axes(array, parts)
@@ -108,9 +110,9 @@ def _item_places(array: StoredArray, item: dict[str, int], pair: Pair) -> Iterat
                 yield reading_with(array, nouns, dict(zip(places, sizes, strict=True)), parts)
 
 
-def _alignments(reading: Reading, pair: Pair) -> Iterator[Reading]:
+def _alignments(reading: Reading, pair: Layout) -> Iterator[Reading]:
     length = len(pair.leading)
-    for model in (pair.y, pair.H):
+    for model in reversed(pair.readings):
         stored = model.axes_of(BATCH)
         if reading.leading == tuple(model.array.shape[axis] for axis in stored):
             own = dict(zip(stored, reading.batch, strict=True))

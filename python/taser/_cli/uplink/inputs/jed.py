@@ -14,7 +14,7 @@ from ...._io.arrays.reading import Reading
 from ...._io.arrays.stored import Block, StoredArray
 from ...._io.axes.conventions import Clues, check_sizes, usual_reading
 from ...._io.axes.evidence import Array, Fit, jed_fit, sample
-from ...._io.axes.lone import read_blocks
+from ...._io.axes.kinds import read_blocks
 from ...._io.axes.order import USERS
 from ...common.program import UserError, refuse
 from ..detector_options import check_job, solver_settings
@@ -57,9 +57,10 @@ class JedInput:
         pilot_slots, users = (1, 1) if self._pilots is None else self._pilots.shape
         self._single = pilot_slots * users == 1
         clues = Clues.of(args, (args.slots, args.antennas), files.opened[0])
-        self._Y, doubt = read_blocks(Y, clues, self._fit)
+        layout, doubt = read_blocks(Y, clues, self._fit)
+        self._Y = layout.main
         files.read.insert(0, self._Y.describe())
-        files.warnings += [doubt] * bool(doubt)
+        files.warnings.append(doubt)
         slots, antennas = self._Y.item
         self.sizes = {"antennas": antennas, "users": users, "slots": slots}
         check_sizes(args, self._Y, self.sizes)

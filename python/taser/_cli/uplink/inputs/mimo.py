@@ -16,7 +16,7 @@ from ...._io.arrays.reading import Reading
 from ...._io.arrays.stored import Block, StoredArray
 from ...._io.axes.conventions import CHANNEL_NAMES, Clues, check_sizes
 from ...._io.axes.evidence import Array, product, sample
-from ...._io.axes.pairs import read_pair
+from ...._io.axes.kinds import read_pair
 from ...common.program import UserError, refuse
 from ..detector_options import check_job, solver_settings
 from .companions import NOISE_NAMES, Files, read_beside
@@ -58,12 +58,13 @@ class MimoInput:
         listed = None if isinstance(args.modulation, str) else len(args.modulation)
         clues = Clues.of(args, (args.antennas, args.users or listed), files.opened[0])
         self._pair, doubt = read_pair(H, y, clues, args.modulation)
-        files.read[:0] = [r.describe(numbered=True) for r in (self._pair.H, self._pair.y)]
-        files.warnings += [doubt] * bool(doubt)
-        antennas, users = self._pair.H.item
+        self._H, self._y = self._pair.readings
+        files.read[:0] = [r.describe(numbered=True) for r in self._pair.readings]
+        files.warnings.append(doubt)
+        antennas, users = self._H.item
         self.sizes = {"antennas": antennas, "users": users}
-        check_sizes(args, self._pair.H, self.sizes)
-        bits = check_job(args, antennas, users, source=self._pair.H).llrs_per_user
+        check_sizes(args, self._H, self.sizes)
+        bits = check_job(args, antennas, users, source=self._H).llrs_per_user
         self.leading = self._pair.leading
         self.item = (users, bits) if args.soft else (users,)
         #: By the keyword under which the array functions take them.
@@ -111,7 +112,7 @@ class MimoInput:
     def detect(self, block: Block, progress: Callable[[int], object]) -> tuple[Array, int]:
         """The results, and the number of vectors on which the search gave up."""
         args = self._args
-        H, y = self._pair.H.read(block), self._pair.y.read(block)
+        H, y = self._H.read(block), self._y.read(block)
         options: dict[str, Any] = {key: r.read(block) for key, r in self._companions.items()}
         if args.noise_var is not None:
             options["noise_var"] = args.noise_var
@@ -134,14 +135,14 @@ class MimoInput:
 
     def check(self) -> str:
         """A warning if the data do not fit the model, or ""."""
-        pair, modulation = self._pair, self._args.modulation
-        if not (pair.H.is_complex or pair.y.is_complex) and set(np.ravel(modulation)) != {"bpsk"}:
+        modulation = self._args.modulation
+        if not (self._H.is_complex or self._y.is_complex) and set(np.ravel(modulation)) != {"bpsk"}:
             return (
                 "H and y are real-valued, so the symbols' imaginary parts are guesses: give "
                 "--modulation bpsk, or join the parts with --h-var RE+IM or re/im in --axes"
             )
         keys = [key for key in self._companions if key != "prior"]
-        H, y, *given = sample([pair.H, pair.y, *(self._companions[key] for key in keys)])
+        H, y, *given = sample([self._H, self._y, *(self._companions[key] for key in keys)])
         noise = given[0].real if keys == ["noise_var"] else self._args.noise_var
         if keys == ["noise_cov"]:
             H, y = _whitened(H, y, given[0])
