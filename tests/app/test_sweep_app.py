@@ -2,6 +2,7 @@
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -199,9 +200,24 @@ def test_the_examples_of_the_manual_run_as_they_are():
     Path("mine.py").write_text(detector)
     commands = re.findall(r"^apps/taser_sweep.py ((?!.*ADDRESS).*)", page, re.MULTILINE)
     commands.append(re.search("--detectors .*", detector)[0] + " --output mine.json")
-    assert len(commands) == 6
+    assert len(commands) == 7
     for command in commands:
         brief = re.sub("--snr [^ ]*", "--snr 12", command) + " --max-vectors 4 --workers 1"
-        assert main(brief.split()) == 0
+        assert main(shlex.split(brief)) == 0
     exec(study.replace("2000", "20"), {})
     assert Path("study.pdf").exists()
+
+
+def test_a_figure_for_a_column(capsys):
+    study = [*SMALL, "--max-vectors", "20", "--workers", "1"]
+    figure = ["--panels", "ber", "--show", "mmse,lowrank", "--label", "lowrank", "Ours"]
+    assert main([*study, *figure, "--plot", "a.svg", "--title", ""]) == 0
+    words = set(re.findall("<!-- ([A-Za-z].*) -->", Path("a.svg").read_text()))
+    assert words == {"MMSE", "Ours", "bit error rate", "SNR per antenna (dB)"}
+    assert main([*study, "--plot", "a.pdf", "--width", "88.9mm"]) == 0
+    content = Path("a.pdf").read_bytes()
+    assert b"/MediaBox [ 0 0 252 " in content
+    assert b"/FontFile2" in content and b"/Type3" not in content
+    for flags, complaint in (("--show ml", "among lowrank"), ("--panels bler", "needs a code")):
+        assert main([*study, *flags.split()]) == 1
+        assert complaint in only_line(capsys)

@@ -186,3 +186,36 @@ def test_a_sweep_does_not_write_over_what_another_adds_meanwhile(tmp_path):
     with pytest.raises(RuntimeError, match="another program has written"):
         sweep(mmse=baselines.mmse).run(path, workers=1, progress=add_another)
     assert sim.Results.load(path) == sweep(ml=baselines.ml).run(workers=1)
+
+
+@pytest.mark.parametrize(
+    "less",
+    [
+        {"snr_db": [12]},
+        {"max_vectors": 190},
+        {"max_vectors": 500},
+        {"errors": 20},
+        {"snr_db": [4], "errors": 5, "caps": {"first": 30}},
+    ],
+)
+@pytest.mark.parametrize("errors", [0, 100])
+def test_an_extended_sweep_equals_an_unbroken_one_and_sees_no_vector_twice(tmp_path, less, errors):
+    def counting(batch):
+        seen.append(len(batch))
+        return baselines.mmse(batch)
+
+    path, seen = tmp_path / "r.json", []
+    whole = dataclasses.replace(sweep(first=counting, ml=baselines.ml), errors=errors)
+    part = dataclasses.replace(whole, **less)
+    part.run(path, workers=1)
+    extended = whole.run(path, workers=1)
+    assert part.run(path, workers=1) == extended
+    assert sum(seen) == sum(counts.vectors for counts in extended.curves["first"].values())
+    assert extended == whole.run(workers=1) == sim.Results.load(path)
+
+
+def test_snrs_that_only_the_file_has_are_kept(tmp_path):
+    path, study = tmp_path / "r.json", sweep(mmse=baselines.mmse)
+    for snr in (12, 4):
+        dataclasses.replace(study, snr_db=[snr]).run(path, workers=2)
+    assert sim.Results.load(path) == study.run(workers=1)

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from gnuradio.taser import sim
 from gnuradio.taser.sim import baselines
+from gnuradio.taser.sim._plots import _COLOURS
+from matplotlib.colors import to_rgb
 
 SWEEP = sim.Sweep(
     sim.Uplink(sim.Rayleigh(4, 4)),
@@ -156,11 +158,17 @@ def test_numpy_integers_act_as_pythons(tmp_path):
         (lambda: dataclasses.replace(SWEEP, code="1/2", block_symbols=9), "no room for data"),
         (lambda: dataclasses.replace(SWEEP, code="1/2", block_symbols=10**9), "to 65,536"),
         (lambda: SWEEP.run(workers=10**6), "workers must be"),
-        (lambda: SWEEP.uplink.draw(10**12, 0), "this machine has"),
-        (lambda: sim.Sweep(sim.Uplink(sim.Rayleigh(10**7, 10**7)), [0], {"a": id}), "GB"),
-        (lambda: sim.Measured(np.broadcast_to(1.0, (10**12, 8, 8))), "this machine has"),
+        (lambda: SWEEP.uplink.draw(10**12, 0), "the limit here is"),
+        (lambda: sim.Sweep(sim.Uplink(sim.Rayleigh(10**7, 10**7)), [0], {"a": id}), "GiB"),
+        (lambda: sim.Measured(np.broadcast_to(1.0, (10**12, 8, 8))), "the limit here is"),
     ],
 )
 def test_what_cannot_be_done_is_refused_at_once(attempt, complaint):
     with pytest.raises(ValueError, match=complaint):
         attempt()
+
+
+def test_curves_differ_in_grey():
+    greys = [np.dot(to_rgb(colour), [0.299, 0.587, 0.114]) for colour in _COLOURS]
+    assert np.diff(sorted(greys[:4])).min() > 0.15
+    assert np.diff(sorted(greys)).min() > 0.05

@@ -8,7 +8,7 @@ import io
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,9 @@ _FORMAT = "gr-taser-sweep"
 #: Raise it when the layout changes, or when a seed starts to give other vectors. Version 2 adds
 #: LLRs, codes, interference and a modulation for each user; a file without them is version 1.
 _VERSION = 2
+#: What a figure's panels can show, and the limits of its width in inches.
+METRICS = ("ver", "ber", "bler", "information")
+NARROWEST, WIDEST = 2, 30
 _REAL_FIELDS = ("information_sum", "information_squares")
 
 
@@ -94,11 +97,44 @@ class Results:
     def save_csv(self, path: StrPath) -> None:
         write_csv(path, self.rows())
 
-    def plot(self, path: StrPath, title: str = "") -> None:
-        """Draws error rates and any information against SNR. The ending picks the format."""
+    def plot(
+        self,
+        path: StrPath,
+        title: str = "",
+        *,
+        panels: Sequence[str] | None = None,
+        detectors: Sequence[str] | None = None,
+        labels: Mapping[str, str] | None = None,
+        width: float | None = None,
+    ) -> None:
+        """Draws error rates and any information against SNR. The ending picks the format.
+
+        `panels` are among "ver", "ber", "bler" and "information", and `detectors` are drawn in the
+        order given. `labels` maps detectors to their entries in the legend. `width` is in inches.
+        """
         from ._plots import plot_results
 
-        plot_results(path, self.curves, title, jed=bool(self.settings.get("slots")))
+        names = [detectors] if isinstance(detectors, str) else list(detectors or self.curves)
+        for name in [*names, *(labels or ())]:
+            if name not in self.curves:
+                held = ", ".join(map(str, self.curves))
+                raise ValueError(f"there is no detector {name} to draw; choose among {held}")
+        if width is not None and not NARROWEST <= width <= WIDEST:
+            raise ValueError(f"width must be from {NARROWEST} to {WIDEST} inches, not {width}")
+        curves = {name: self.curves[name] for name in names}
+        points = [counts for curve in curves.values() for counts in curve.values()]
+        usual = ["bler" if any(counts.blocks for counts in points) else "ver", "ber"]
+        usual += ["information"] if any(counts.soft_bits for counts in points) else []
+        metrics = [panels] if isinstance(panels, str) else list(panels or usual)
+        for metric in metrics:
+            if metric not in ("ver", *usual):
+                raise ValueError(
+                    f"these curves have no {metric} to draw; choose among "
+                    f"{', '.join(dict.fromkeys(['ver', *usual]))} (bler needs a code, and "
+                    "information needs soft output)"
+                )
+        jed = bool(self.settings.get("slots"))
+        plot_results(path, curves, title, metrics, labels or {}, width, jed=jed)
 
     def _to_json(self) -> dict[str, Any]:
         points = self.rows()

@@ -5,9 +5,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ._counts import Counts
 from ._results import Results
@@ -17,23 +17,32 @@ from ._workers import Workers
 class Task(NamedTuple):
     snr_db: float
     batch: int
-    detectors: list[str]
+    #: For each detector, the batch's first vector that it has not seen: 0, unless a cap was raised.
+    detectors: dict[str, int]
+
+
+def _share(counts: Counts, name: str, settings: Mapping[str, Any]) -> float:
+    """How near a point is to its end. Only the cap can end it within a batch."""
+    # The settings are JSON, whose keys are text even where a user has numbered the detectors.
+    of_cap = counts.vectors / settings["max_vectors"][str(name)]
+    errors = counts.block_errors if counts.blocks else counts.vector_errors
+    of_errors = 0 if counts.vectors % settings["batch_size"] else errors
+    return float(min(1.0, max(of_errors / (settings["errors"] or math.inf), of_cap)))
 
 
 class Schedule:
-    """Brings the named detectors' points to the ends that the results' settings give.
+    """Brings the named detectors to the ends that `settings` give. The results may hold more.
 
     Counts are added in the order of the batches, and those beyond a point's end are dropped, so
     neither the workers nor an interruption can change the result.
     """
 
-    def __init__(self, results: Results, names: Sequence[str]) -> None:
+    def __init__(self, results: Results, names: Sequence[str], settings: Mapping[str, Any]) -> None:
         self._results = results
         self._names = names
-        self._snr_db: list[float] = results.settings["snr_db"]
-        # The settings are JSON, whose keys are text even where a user has numbered the detectors.
-        self._caps = {name: results.settings["max_vectors"][str(name)] for name in results.curves}
-        self._batch_size: int = results.settings["batch_size"]
+        self._settings = settings
+        self._snr_db: list[float] = settings["snr_db"]
+        self._batch_size: int = settings["batch_size"]
         self._running: dict[Future[dict[str, Counts]], Task] = {}
         self._arrived: dict[tuple[str, float, int], Counts] = {}
         self._next_batch = dict.fromkeys(self._snr_db, 0)
@@ -62,15 +71,15 @@ class Schedule:
         return sum(shares) / len(shares)
 
     def _update_completeness(self) -> None:
-        """The results may also hold detectors that this run leaves as they are."""
-        points = ((name, snr) for name in self._results.curves for snr in self._snr_db)
-        self._results.complete = all(self._share(*point) == 1 for point in points)
+        results = self._results
+        results.complete = all(
+            _share(counts, name, results.settings) == 1
+            for name, curve in results.curves.items()
+            for counts in curve.values()
+        )
 
     def _share(self, name: str, snr: float) -> float:
-        counts = self._results.curves[name][snr]
-        errors = counts.block_errors if counts.blocks else counts.vector_errors
-        of_errors = errors / (self._results.settings["errors"] or math.inf)
-        return float(min(1.0, max(of_errors, counts.vectors / self._caps[name])))
+        return _share(self._results.curves[name][snr], name, self._settings)
 
     def _unfinished(self, snr: float) -> list[str]:
         return [name for name in self._names if self._share(name, snr) < 1]
@@ -87,11 +96,13 @@ class Schedule:
                 for name in self._unfinished(snr)
                 if (batch := max(self._next_batch[snr], self._batches_added(name, snr)))
                 * self._batch_size
-                < self._caps[name]
+                < self._settings["max_vectors"][str(name)]
             }
             if wanted:
                 first = min(wanted.values())
-                return Task(snr, first, [name for name in wanted if wanted[name] == first])
+                start, curves = first * self._batch_size, self._results.curves
+                names = [name for name in wanted if wanted[name] == first]
+                return Task(snr, first, {n: max(0, curves[n][snr].vectors - start) for n in names})
         return None
 
     def _add(self, task: Task, counts_by_name: dict[str, Counts]) -> None:

@@ -94,17 +94,20 @@ class Sweep:
         """Runs on `workers` local processes (by default one a core) or on a Dask scheduler.
 
         Results are saved to `path` as they come, and a sweep that finds its own results there
-        goes on from them. Detectors that are new to the file are added, and those that only the
-        file has are kept. One that has changed under its old name is refused, unless
-        `assume_unchanged` is set. `progress` is given the share that is done and a remark.
+        goes on from them. Detectors and SNRs that are new to the file are added, those that only
+        the file has are kept, and points go on to a higher cap or more errors. A detector that has
+        changed under its old name is refused, unless `assume_unchanged` is set. `progress` is
+        given the share that is done and a remark.
         """
         curves = {name: dict.fromkeys(self.snr_db, Counts()) for name in self.detectors}
         results, file = Results(self._settings(), curves), None
         if path is not None:
             file = SweepFile(path, results, self.uplink, self.detectors, assume_unchanged)
             results = file.results
-        schedule, next_save = Schedule(results, list(self.detectors)), 0.0
+        schedule, next_save = Schedule(results, list(self.detectors), self._settings()), 0.0
         if schedule.is_done and not (file and file.unconfirmed):
+            if file:
+                file.save_settings()
             return results
         try:
             with start_workers(self._run_task, workers, scheduler) as pool:
@@ -154,8 +157,8 @@ class Sweep:
     def _run_task(self, task: Task) -> dict[str, Counts]:
         batch = self.uplink.draw(self._batch_size, task.snr_db, [self.seed, task.batch])
         counts = {}
-        for name in task.detectors:
-            part = batch[: self._cap(name) - task.batch * self._batch_size]
+        for name, first in task.detectors.items():
+            part = batch[first : self._cap(name) - task.batch * self._batch_size]
             try:
                 counts[name] = Counts.of(part, self.detectors[name](part), code=self.code)
             except (Exception, SystemExit) as error:

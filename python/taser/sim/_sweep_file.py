@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import hashlib
 import inspect
@@ -19,7 +20,8 @@ from ._schedule import Task
 from ._uplink import Uplink
 from ._workers import Workers
 
-_BY_DETECTOR = ("detectors", "max_vectors")
+#: These say how far a sweep goes, and leave the vectors of every point as they are.
+_EXTENT = ("detectors", "snr_db", "max_vectors", "errors")
 _CHANNEL = "channel"
 #: Error rates that differ by this unlikely a chance are not one detector's.
 _CHANCE = 1e-6
@@ -55,7 +57,7 @@ def _changes(before: Mapping[str, str | None], after: Mapping[str, str]) -> list
 
 
 class SweepFile:
-    """Holds `results`: what `path` had, with empty curves for detectors that are new to it."""
+    """Holds `results`: what `path` had, with empty points for new detectors and SNRs."""
 
     def __init__(
         self,
@@ -72,13 +74,16 @@ class SweepFile:
         self._at_start = {key: fingerprint(value) for key, value in self._subjects.items()}
         self._stamp = self._stamp_on_disk()
         self.results = fresh
+        self._settings_on_disk = fresh.settings
         #: Users' detectors whose counts came without a fingerprint.
         self.unconfirmed: list[str] = []
         if self._stamp and os.path.getsize(path):
             self.results = Results.load(path)
             self._require_same_uplink(fresh.settings)
+            self._settings_on_disk = copy.deepcopy(self.results.settings)
             for name in detectors:
                 self._take_detector(name, fresh, assume_unchanged)
+            self._extend(fresh.settings)
             if not assume_unchanged:
                 self._require_unchanged(_CHANNEL, _CHANNEL, "choose another file name")
         for key in self._subjects.keys() - map(_key, self.unconfirmed):
@@ -90,7 +95,7 @@ class SweepFile:
         for name in self.unconfirmed:
             for snr, saved in self.results.curves[name].items():
                 if saved.vectors:
-                    again = workers.submit(Task(snr, 0, [name])).result()[name]
+                    again = workers.submit(Task(snr, 0, {name: 0})).result()[name]
                     self._require_alike(name, snr, saved, again)
             warnings.warn(
                 f"{self._path} does not record what detector {name} captured or read from "
@@ -113,6 +118,12 @@ class SweepFile:
             self._stamp = self._stamp_on_disk()
         self._saved = self._progress()
 
+    def save_settings(self) -> None:
+        """For a run that asks for more, of points that need no more."""
+        if self.results.settings != self._settings_on_disk:
+            self._saved = (-1, -1)
+            self.save()
+
     def _progress(self) -> tuple[int, int]:
         points = (counts for curve in self.results.curves.values() for counts in curve.values())
         return sum(counts.vectors for counts in points), len(self.results._fingerprints)
@@ -129,14 +140,23 @@ class SweepFile:
 
     def _require_same_uplink(self, settings: dict[str, Any]) -> None:
         saved = self.results.settings
-        keys = [key for key in settings | saved if key not in _BY_DETECTOR]
-        changed = [key for key in keys if saved.get(key) != settings.get(key)]
-        caps = settings["max_vectors"]
-        if any(saved.get("max_vectors", {}).get(name, cap) != cap for name, cap in caps.items()):
-            changed.append("max_vectors")
-        if changed:
+        keys = [key for key in settings | saved if key not in _EXTENT]
+        if changed := [key for key in keys if saved.get(key) != settings.get(key)]:
             advice = "repeat them to resume it, or choose another file name"
             raise self._refusal(", ".join(changed), advice)
+
+    def _extend(self, wanted: dict[str, Any]) -> None:
+        """The file goes as far as any run has asked for. errors=0 sets no bound."""
+        settings = self.results.settings
+        settings["snr_db"] = sorted({*settings["snr_db"], *wanted["snr_db"]})
+        bounds = settings["errors"], wanted["errors"]
+        settings["errors"] = max(bounds) if all(bounds) else 0
+        for name, cap in wanted["max_vectors"].items():
+            settings["max_vectors"][name] = max(cap, settings["max_vectors"].get(name, 0))
+        for name, curve in self.results.curves.items():
+            self.results.curves[name] = {
+                snr: curve.get(snr, Counts()) for snr in settings["snr_db"]
+            }
 
     def _take_detector(self, name: str, fresh: Results, assume_unchanged: bool) -> None:
         saved, key = self.results, _key(name)
@@ -154,8 +174,7 @@ class SweepFile:
             self._require_unchanged(key, "detectors", advice)
         elif not is_built_in:
             self.unconfirmed.append(name)
-        for setting in _BY_DETECTOR:
-            saved.settings[setting][name] = fresh.settings[setting][name]
+        saved.settings["detectors"][name] = now
 
     def _require_unchanged(self, key: str, setting: str, advice: str) -> None:
         before = self.results._fingerprints.get(key)

@@ -5,13 +5,16 @@ from __future__ import annotations
 
 import argparse
 import math
+import re
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from ... import sim
 from ..._io.output_files import check_output
 from ...sim._coding import LONGEST_BLOCK
+from ...sim._results import METRICS, NARROWEST, WIDEST
 from ...sim._workers import MOST_WORKERS
 from ..common.frame_options import code_rate
 from ..common.link_options import (
@@ -22,13 +25,13 @@ from ..common.link_options import (
     describe,
 )
 from ..common.program import Parser, UserError, print_json, progress_bar, refuse, run_program, warn
-from ..common.values import whole_number
+from ..common.values import Words, keyword, whole_number
 from .detector_specs import BUILT_IN, SOFT, parse_detector
 
 _DESCRIPTION = """\
 Measures detectors' error rates and mutual information against SNR on the same vectors. Results are
-saved as they come. The same command resumes a sweep that was stopped, and with other --detectors
-it adds them to the file."""
+saved as they come. The same command resumes a sweep that was stopped, and with other --detectors,
+more --snr points, or higher --max-vectors or --errors it adds to the file."""
 
 _EPILOG = f"""\
 detectors:
@@ -41,7 +44,13 @@ examples:
   %(prog)s --snr 8:2:14 --detectors lowrank ep k-best:k=16 --output square.json
   %(prog)s --antennas 16 --users 16 --snr 3:7 --code 1/2 --output coded.json
   %(prog)s --jed --snr -6:2:2 --output jed.json
+  %(prog)s --output sweep.json --plot ver.pdf --panels ver --width column --title ""
   %(prog)s --paper --quick --output figures"""
+
+#: In inches, as in IEEE's two-column papers.
+_WIDTHS = {"column": 3.5, "page": 7.16}
+_PER_INCH = {"in": 1, "cm": 2.54, "mm": 25.4, "pt": 72.27}
+_FIGURE_FLAGS = ("plot", "panels", "show", "label", "width", "title")
 
 
 def _cap(text: str) -> tuple[str, int]:
@@ -53,6 +62,30 @@ def _cap(text: str) -> tuple[str, int]:
 
 def _code(text: str) -> str | None:
     return None if code_rate(text) == "none" else code_rate(text)
+
+
+def _items(words: Sequence[str]) -> list[str]:
+    return [item.strip() for word in words for item in word.split(",") if item.strip()]
+
+
+def _panels(text: str) -> list[str]:
+    names = ["information" if name == "mi" else name for name in _items(text.lower().split())]
+    if not names or set(names) - set(METRICS):
+        raise argparse.ArgumentTypeError(f"expected some of {', '.join(METRICS)}, not {text!r}")
+    return names
+
+
+def _inches(text: str) -> float:
+    length = re.fullmatch(r"(\d+\.?\d*) *(in|cm|mm|pt)?", text.strip().lower())
+    inches = (
+        float(length[1]) / _PER_INCH[length[2] or "in"] if length else _WIDTHS.get(keyword(text))
+    )
+    if inches is None or not NARROWEST <= inches <= WIDEST:
+        raise argparse.ArgumentTypeError(
+            f"expected column, page, or from {NARROWEST} to {WIDEST} inches in in, cm, mm or pt, "
+            f"not {text!r}"
+        )
+    return inches
 
 
 def _parser() -> Parser:
@@ -71,13 +104,20 @@ def _parser() -> Parser:
     add("--max-vectors", type=whole_number(1), metavar="N", help="cap a point; default 100000")
     add("--cap", type=_cap, action="append", metavar="NAME=N", help="a slow detector's own cap")
     add("--output", metavar="FILE.json", help="default sweep.json; .csv and .png go beside it")
-    add("--plot", metavar="FILE", help="another name for the plot: .png, .pdf or .svg")
     add("--json", action="store_true", help="print the results as JSON")
     add("--assume-unchanged", action="store_true", help="resume though a detector was edited")
     add("--workers", type=whole_number(1, MOST_WORKERS), metavar="N", help="default: one a core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--paper", action="store_true", help="the paper's figures, into the folder --output")
     add("--quick", action="store_true", help="with --paper: minutes in place of hours")
+
+    add = parser.add_argument_group("figure").add_argument
+    add("--plot", metavar="FILE", help="another name for the plot: .png, .pdf or .svg")
+    add("--panels", action=Words, parse=_panels, metavar="NAME", help=", ".join(METRICS))
+    add("--show", nargs="+", metavar="NAME", help="the detectors to draw; default all in the file")
+    add("--label", nargs=2, action="append", metavar=("NAME", "TEXT"), help="a legend's entry")
+    add("--width", type=_inches, metavar="SIZE", help="column, page, or a length: 3.5in, 88mm")
+    add("--title", metavar="TEXT", help='default: the system; "" for none')
     add_link_arguments(parser)
     return parser
 
@@ -105,7 +145,6 @@ def run_with_progress(
 
 
 def _build_sweep(args: argparse.Namespace) -> sim.Sweep:
-    uplink = build_uplink(args)
     if args.jed:
         refuse(args, ["soft"], "does not go with --jed, which has no soft output")
     if args.code is None:
@@ -113,11 +152,12 @@ def _build_sweep(args: argparse.Namespace) -> sim.Sweep:
     soft = args.soft or (args.code is not None and not args.jed)
     usual = ["lowrank", "realtime", "mmse", "ep"] if soft else ["lowrank", "mmse", "simo-bound"]
     usual = ["lowrank", "pilot-only", "perfect-csi"] if args.jed else usual
-    specs = [spec.strip() for item in args.detectors or usual for spec in item.split(",")]
-    return sim.Sweep(
-        uplink,
-        args.snr or (range(-6, 3, 2) if args.jed else range(2, 9) if soft else range(4, 15, 2)),
-        {spec: parse_detector(spec, soft) for spec in specs if spec},
+    detectors = {spec: parse_detector(spec, soft) for spec in _items(args.detectors or usual)}
+    usual_snr = range(-6, 3, 2) if args.jed else range(2, 9) if soft else range(4, 15, 2)
+    sweep_over = partial(
+        sim.Sweep,
+        snr_db=args.snr or usual_snr,
+        detectors=detectors,
         errors=100 if args.errors is None else args.errors,
         max_vectors=args.max_vectors or 100_000,
         caps=dict(args.cap or ()),
@@ -125,6 +165,16 @@ def _build_sweep(args: argparse.Namespace) -> sim.Sweep:
         code=args.code,
         block_symbols=args.block_symbols or sim.Sweep.block_symbols,
     )
+
+    def check(uplink: sim.Uplink) -> None:
+        """The solvers refuse what is beyond their limits even in a batch of no vectors."""
+        sweep_over(uplink)
+        for detector in detectors.values():
+            function = next(iter(getattr(detector, "args", ())), detector)  # Within whiten=no.
+            if getattr(function, "func", None) in (sim.run_taser, sim.run_taser_llr):
+                function(uplink.draw(1, 0)[:0])
+
+    return sweep_over(build_uplink(args, check=check))
 
 
 def _title(sweep: sim.Sweep) -> str:
@@ -180,7 +230,14 @@ def _run_one(args: argparse.Namespace) -> None:
         print(_title(sweep), *(f"Read {line}" for line in args.read), sep="\n", end="\n\n")
     results = run_with_progress(sweep, path, args, _title(sweep))
     results.save_csv(table)
-    results.plot(plot, _title(sweep))
+    results.plot(
+        plot,
+        _title(sweep) if args.title is None else args.title,
+        panels=args.panels,
+        detectors=args.show and _items(args.show),
+        labels=dict(args.label or ()),
+        width=args.width,
+    )
     _warn_of_misleading_llrs(results)
     if args.json:
         report = results._to_json()
@@ -201,7 +258,7 @@ def _run(args: argparse.Namespace) -> None:
     from . import paper
 
     link = [name for name in LINK_FLAGS if name != "seed"]
-    own = ["detectors", "soft", "code", "block_symbols", "cap", "plot", "json"]
+    own = ["detectors", "soft", "code", "block_symbols", "cap", "json", *_FIGURE_FLAGS]
     refuse(args, [*link, *own], "does not go with --paper")
     paper.run(args, lambda sweep, path, title: run_with_progress(sweep, path, args, title))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import sim
-from ...sim._plots import colour_of, draw_curves, figure
+from ...sim._plots import draw_curves, figure, legend_entry, style_of
 
 #: By system and modulation.
 Studies = dict[tuple[str, str], sim.Results]
@@ -63,12 +63,13 @@ def _trade_off(study: sim.Results, modulation: str) -> list[tuple[int, float, fl
 def _draw_trade_off(panel: Any, study: sim.Results, system: str, modulation: str) -> None:
     points = _trade_off(study, modulation)
     snrs, rates = [point[1] for point in points], [point[2] for point in points]
-    panel.plot(snrs, rates, "s-", color=colour_of("triangular"), markersize=4, label="FPGA core")
+    panel.plot(snrs, rates, label="FPGA core", **style_of(panel, "fixed"))
     for count, snr, rate in points:
         panel.annotate(str(count), (snr, rate), xytext=(5, -9), textcoords="offset points")
-    for name, line in (("simo-bound", "-"), ("lowrank", ":"), ("mmse", "--")):
+    for name in ("simo-bound", "lowrank", "mmse"):
         if (snr_needed := study.snr_at(name, _TARGET)) is not None:
-            panel.axvline(snr_needed, color=colour_of(name), linestyle=line, label=name)
+            style = style_of(panel, name) | {"marker": ""}
+            panel.axvline(snr_needed, label=legend_entry(name), **style)
     panel.set_ylim(0.5, 150)
     panel.set_yscale("log")
     panel.yaxis.set_major_formatter("{x:g}")
