@@ -219,8 +219,8 @@ private:
         }
     }
 
-    //! Finds each path's three cheapest levels on either axis, with their indices in the lowest
-    //! bits.
+    //! Finds each path's two cheapest levels on either axis, with their indices in the lowest bits,
+    //! and the odds of all other levels against the cheapest.
     template <int Levels>
     HWY_NOINLINE void branch(int j)
     {
@@ -250,16 +250,18 @@ private:
                 if (j == 0)
                     TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
                         costs[l] = l % 2 == (path >> axis & 1) ? none : costs[l];
-                ints cheapest[3] = {none, none, none};
-                TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
-                    TASER_UNROLLED_FOR (int rank = 0; rank < 3; ++rank) {
-                        if (rank < l)
-                            put_in_order(cheapest[rank], costs[l]);
-                        else if (rank == l)
-                            cheapest[rank] = costs[l];
-                    }
-                TASER_UNROLLED_FOR (int rank = 0; rank < 3; ++rank)
-                    d_cheapest[path][axis][rank] = hn::BitCast(df, cheapest[rank]);
+                put_in_order(costs[0], costs[1]);
+                TASER_UNROLLED_FOR (int l = 2; l < Levels; ++l) {
+                    put_in_order(costs[0], costs[l]);
+                    put_in_order(costs[1], costs[l]);
+                }
+                const floats cheapest = hn::BitCast(df, costs[0]);
+                floats odds = hn::Zero(df);
+                TASER_UNROLLED_FOR (int l = 2; l < Levels; ++l)
+                    odds += rough_power_of_two(cheapest - hn::BitCast(df, costs[l]));
+                d_cheapest[path][axis][0] = cheapest;
+                d_cheapest[path][axis][1] = hn::BitCast(df, costs[1]);
+                d_other_odds[path][axis] = odds;
             }
         }
     }
@@ -310,10 +312,12 @@ private:
                 tagged<tag_bits>(second_x, hn::Or(x_tags[1], y_tags[0])),
                 tagged<tag_bits>(first + (y[1] - y[0]), hn::Or(x_tags[0], y_tags[1])),
                 tagged<tag_bits>(second_x + (y[1] - y[0]), hn::Or(x_tags[1], y_tags[1]))};
-            all += (weight_of(children[0]) + weight_of(children[1])) +
-                   (weight_of(children[2]) + weight_of(children[3])) +
-                   (rough_power_of_two((x[0] - x[2]) - first) +
-                    rough_power_of_two((y[0] - y[2]) - first));
+            const floats weight = weight_of(children[0]);
+            const floats along_x = weight + weight_of(children[1]);
+            const floats of_second_y = weight_of(children[2]);
+            const auto& [more_x, more_y] = d_other_odds[path];
+            all += along_x + of_second_y + weight_of(children[3]) +
+                   more_x * (weight + of_second_y) + more_y * hn::MulAdd(more_x, weight, along_x);
             const int of_eight = std::min(path, 15 - path);
             const int of_four = std::min(of_eight, 7 - of_eight);
             keys[path] = children[0];
@@ -393,7 +397,8 @@ private:
     floats d_costs[width];              //!< Above the best.
     ints d_words[2][width];
     complex d_targets[width];
-    floats d_cheapest[width][2][3]; //!< [path][axis][rank]
+    floats d_cheapest[width][2][2]; //!< [path][axis][rank]
+    floats d_other_odds[width][2];
     lane_problem& d_problem;
     int d_symbols;
     int d_levels; //!< Of the largest modulation, as is the next.
