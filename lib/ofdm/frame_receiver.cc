@@ -278,12 +278,10 @@ std::optional<sounding> frame_receiver::sound(const found_frame& frame)
     if (!d_demodulator.sound(frame, d_state))
         return {};
     sounding seen{d_state.offset, std::vector<bool>(d_format.slots())};
-    std::vector<bool> clear(d_format.slots());
-    for (extent u = 0; u < d_format.users; ++u) {
-        const extent slot = u / d_format.users_per_slot;
-        seen.slots[slot] = seen.slots[slot] || d_state.users[u].heard;
-        clear[slot] = clear[slot] || d_state.users[u].clear;
-    }
+    std::vector<bool>& clear = seen.slots;
+    for (extent u = 0; u < d_format.users; ++u)
+        if (d_state.users[u].clear)
+            clear[u / d_format.users_per_slot] = true;
     seen.clear = std::count(clear.begin(), clear.end(), true);
     seen.pinned = d_format.slots() > 1 && clear.front() && clear.back();
     return seen;

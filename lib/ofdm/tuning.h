@@ -29,14 +29,13 @@ struct tuning {
     float explained_repetition = 0.75F; //!< A contrast of this share of the repetition spares it.
     float whitening_contrast = 0.6F;    //!< Below this the search runs again, whitened,
     float whitening_depth = 4;          //!< if a direction stands out by this factor.
-    float clean_repetition =
-        0.9F; //!< Of a frame that is accepted right behind another, unsearched.
-    float census_repetition = 0.7F; //!< Of a slot from which the slots are counted.
-    float sidelobe_share = 0.06F;   //!< Of the strongest path, below which there is none.
-    float centring = 0.05F;         //!< The pull of the paths toward the prefix's middle.
-    float data_repetition = 0.25F;  //!< What prefixes and pilots make data repeat.
-    float neighbour_match = 0.7F;   //!< Against a candidate's, for another alignment to be tried,
-    float neighbour_toll = 0.02F;   //!< less this for each slot between them.
+    float clean_repetition = 0.9F;      //!< Of a frame right behind another, to need no search.
+    float census_repetition = 0.7F;     //!< Of a slot from which the slots are counted.
+    float sidelobe_share = 0.06F;       //!< Of the strongest path, below which there is none.
+    float centring = 0.05F;             //!< The pull of the paths toward the prefix's middle.
+    float data_repetition = 0.25F;      //!< What prefixes and pilots make data repeat.
+    float neighbour_match = 0.7F; //!< Against a candidate's, for another alignment to be tried.
+    float neighbour_toll = 0.02F; //!< Of that match, for each slot between them.
     float most_neighbours = 3;
     float pinning_power = 3;   //!< Against the noise, of training in the slots that pin a frame.
     float pilot_evidence = 12; //!< Pilots are there if they add up to this times their noise,
@@ -83,8 +82,7 @@ struct tuning {
     float damping = 0.8F;               //!< The share of each later step's new prior.
     float known_variance = 0.01F;       //!< Of a known symbol, against its matched filter's noise.
     float least_prior_precision = 0.7F; //!< No prior is much vaguer than the constellation.
-    float thermal_allowance =
-        1.5F;                   //!< The pilots' jitter beyond this times the noise is distortion.
+    float thermal_allowance = 1.5F;     //!< Times the noise: more jitter is distortion.
     float distortion_prior = 2; //!< Times that, the least variance of a user who is cancelled.
     float uncertain_variance = 2e-5F; //!< Of a vector that is worth a search.
     float early_search_share = 0.3F;  //!< With fewer such vectors, a search precedes the rounds.
@@ -106,10 +104,8 @@ struct tuning {
     float sweeps = 2;               //!< Of the channels' fit over the users.
     float negligible_ici = 0.05F;   //!< Against the noise.
     float least_residual = 0.25F;   //!< Against the training's noise. Less has been fitted away.
-    float covariance_vectors = 128; //!< The least for one estimate of the noise's covariance,
-    float vectors_per_antenna = 5;  //!< or so many for each antenna.
+    float covariance_vectors = 128; //!< The least for one estimate of the noise's covariance.
     float most_leverage = 0.25F;    //!< Of one vector on the fitted channel.
-    float symbol_noise_sigmas = 3;  //!< For a symbol to get a noise level of its own.
     float trusted_variance = 3;     //!< A moving user's symbols count up to this times the best
     float trusted_spacing = 0.2F;   //!< symbol's variance, plus this times half a spacing, squared.
 };

@@ -178,7 +178,8 @@ def test_the_detector_and_the_rounds_can_be_changed():
 def test_only_live_input_that_backs_up_costs_rounds(live):
     frame = FrameFormat(2)
     samples = np.tile(capture(frame, 2, 4, 8)[1][:, : 4 * frame.frame_length], 8)
-    result = receive(frame, samples, [time_tag(0, 0)], ports=[0], live=live)
+    # At this rate the source is ahead of real time, however busy the machine is.
+    result = receive(frame, samples, [time_tag(0, 0)], ports=[0], live=live, sample_rate=100)
     assert (result.block.frames(), result.block.hurried_frames() > 0) == (32, bool(live))
     assert np.array_equal(result.data[0], ofdm.receive(samples, frame).symbols.ravel()) != bool(
         live

@@ -102,6 +102,12 @@ def test_a_user_as_weak_as_its_partners_image_is_heard():
     assert ofdm.receive(sent.samples, MANY(2)).packets == sent.payloads
 
 
+def test_a_loud_user_does_not_raise_the_others_noise():
+    frame = MANY(4, "16qam")
+    sent = ofdm_air.capture(frame, 8, 20, 5, loud_db=30)
+    assert ofdm.receive(sent.samples, frame).packets == sent.payloads
+
+
 def test_distortion_does_not_make_the_search_worse_than_linear():
     frame = FrameFormat(4, "16qam", 20)
     sent = ofdm_air.capture(frame, 8, 30, distortion_db=-17.5)

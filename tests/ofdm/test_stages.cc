@@ -153,6 +153,12 @@ TEST(acquire, only_dated_samples_that_trickle_in_real_time_are_live)
     EXPECT_FALSE(is_live(false, 1, 0.03F));
     EXPECT_FALSE(is_live(true, 3, 0.03F));
     EXPECT_FALSE(is_live(true, 0.5, 0.5F));
+
+    stream_pace swamped;
+    swamped.note_radio_time();
+    swamped.note_arrival(0.01, 0.02, 0.9F);
+    swamped.note_overflow();
+    EXPECT_TRUE(swamped.is_live());
 }
 
 TEST(estimate, training_gives_offsets_noise_channels_and_who_is_there)

@@ -20,8 +20,8 @@ struct found_frame {
 //! What a candidate's training shows.
 struct sounding {
     double offset = 0;       //!< The common one.
-    std::vector<bool> slots; //!< Those in which somebody is heard.
-    extent clear = 0;        //!< The slots whose training stands out from any kind of noise.
+    std::vector<bool> slots; //!< Whose training is clear of any kind of noise.
+    extent clear = 0;        //!< How many those are.
     //! Two different slots, the first and the last, are clear, so no other alignment fits.
     bool pinned = false;
 };

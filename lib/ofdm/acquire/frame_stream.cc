@@ -205,7 +205,8 @@ frame_stream::outcome frame_stream::deliver(frame_sink& sink, const candidate& f
     d_continued = continues ? d_continued + 1 : 0;
     // A few users who decode may be out of time with the rest, whose frame then begins inside.
     const bool may_hide_more = frame.evidence == verdict::proven && !continues &&
-                               !frame.seen.pinned && 2 * frame.seen.clear < d_format.slots();
+                               !sink.is_behind() && !frame.seen.pinned &&
+                               2 * frame.seen.clear < d_format.slots();
     d_covered = std::max(d_covered, end_of(frame.start));
     d_earliest = may_hide_more ? frame.start + d_format.training_length() : end_of(frame.start);
     d_cursor = std::clamp(d_earliest, d_cursor, d_end);
@@ -233,7 +234,8 @@ frame_stream::outcome frame_stream::examine(frame_sink& sink)
     if (has_head(d_cursor) && has_tail(d_cursor) && sound(sink, d_candidate))
         d_candidate.evidence =
             d_candidate.seen.pinned || continues_last(d_candidate) ? verdict::proven : sink.probe();
-    if (is_beyond_question(d_candidate))
+    if (is_beyond_question(d_candidate) ||
+        (d_candidate.evidence == verdict::proven && sink.is_behind()))
         return deliver(sink, d_candidate);
     d_state = state::realigning;
     return outcome::moved;

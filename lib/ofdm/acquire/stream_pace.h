@@ -8,13 +8,14 @@ namespace gr::taser::ofdm
 
 /*!
  * Tells a radio from a recording by how the samples come. A radio dates them, keeps its reader
- * waiting, and never delivers them faster than their rate.
+ * waiting or overflows, and never delivers them faster than their rate.
  */
 class stream_pace
 {
 public:
     //! A source that does not call itself a recording has dated the samples.
     void note_radio_time() { d_dated = true; }
+    void note_overflow() { d_trickles = enough_trickles; }
     /*!
      * Samples that last \p delivered seconds have come within \p elapsed seconds, and those unread
      * fill this share of their buffer.

@@ -191,6 +191,7 @@ extent frame_block::take(streams& samples, extent available)
             // The samples from before a gap must drain first.
             if (const auto missing = d_clock.gap(d_stream.position(), *time)) {
                 d_stream.interrupt(*missing);
+                d_pace.note_overflow();
                 d_clock_expired = true;
                 return 0;
             }
@@ -318,10 +319,11 @@ int frame_block::run(extent available, streams samples, gr_vector_void_star& out
         d_last_input.reset();
     }
     const bool has_input = available > 0;
-    // Until its first samples are read, the stream's rate may be untagged.
-    if (has_input && nitems_read(0) > d_read_at_start) {
+    if (has_input) {
+        // Until its first samples are read, the stream's rate may be untagged.
+        const std::uint64_t read = nitems_read(0) - d_read_at_start;
         const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - d_started;
-        d_pace.note_arrival(double(nitems_read(0) - d_read_at_start + available) / d_clock.rate(),
+        d_pace.note_arrival(read > 0 ? double(read + available) / d_clock.rate() : 0,
                             elapsed.count(),
                             float(available) / float(detail()->input(0)->buffer()->bufsize()));
     }

@@ -9,8 +9,10 @@ namespace
 {
 
 //! In carrier spacings. The rounds follow less as if the channel moved.
-constexpr double least_spread = 0.002;
+constexpr double least_spread = 0.003;
 constexpr double least_sigmas = 4.5;
+//! A recording that loops makes any chance correlation look significant.
+constexpr double least_correlation = 0.3;
 
 } // namespace
 
@@ -33,7 +35,8 @@ std::optional<double> drift_check::spread() const
 {
     if (d_count <= 3 || !(d_products > least_spread * least_spread * d_count))
         return {};
-    if (d_products / d_squares < std::tanh(least_sigmas / std::sqrt(d_count - 3)))
+    const double chance = std::tanh(least_sigmas / std::sqrt(d_count - 3));
+    if (d_products / d_squares < std::max(least_correlation, chance))
         return {};
     return std::sqrt(d_products / d_count);
 }

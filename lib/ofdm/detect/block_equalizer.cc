@@ -15,8 +15,8 @@ namespace
 
 //! A mean variance below which another step changes nothing.
 constexpr float settled = 1e-5F;
-//! Of the strongest user's energy. With less, rounding can wreck the inverse.
-constexpr float least_noise = 1e-5F;
+//! Of each user's energy. With less on its diagonal, rounding can wreck the inverse.
+constexpr float least_loading = 1e-5F;
 
 // A transmitter's distortion travels through its own channel, so no detector removes it. It is what
 // the pilots' error changes by from symbol to symbol, beyond the training's noise.
@@ -87,9 +87,12 @@ void block_equalizer::for_each_block(const frame_state& state, const observation
             correlate(channel, channel, d_gram[0], {f.users, f.antennas, f.users});
             multiply(conjugated(channel), (*seen.y)[k].from(first), d_matched[0],
                      {f.users, f.antennas, count});
-            float noise = seen.noise[k] * typical;
+            // The noise gives the weakest user its loading. A loud user's would drown the others.
+            float weakest = INFINITY;
             for (extent u = 0; u < f.users; ++u)
-                noise = std::max(noise, least_noise * d_gram.row(u)[u].real());
+                if (state.users[u].heard)
+                    weakest = std::min(weakest, d_gram.row(u)[u].real());
+            const float noise = std::max(seen.noise[k] * typical, least_loading * weakest);
             visit(block{k, segment, first, count, noise});
         }
     }
@@ -102,7 +105,9 @@ void block_equalizer::solve(frame_state& state, const block& at, bool has_means)
     const extent width = padded(at.count);
     std::copy_n(d_gram.row(0), d_gram.size(), d_system.row(0));
     const auto prior_variance = [&](extent u) {
-        return d_prior_variance[u] + d_format.tuned->distortion_prior * state.users[u].distortion;
+        return std::min(d_prior_variance[u] +
+                            d_format.tuned->distortion_prior * state.users[u].distortion,
+                        at.noise / (least_loading * d_gram.row(u)[u].real() + 1e-30F));
     };
     for (extent u = 0; u < users; ++u)
         d_system.row(u)[u] += at.noise / prior_variance(u);

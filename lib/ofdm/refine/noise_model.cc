@@ -13,9 +13,7 @@ namespace
 //! The carriers that give a covariance enough vectors.
 extent group_size(const layout& format)
 {
-    const auto wanted =
-        extent(std::max(format.tuned->covariance_vectors,
-                        format.tuned->vectors_per_antenna * float(format.antennas)));
+    const auto wanted = std::max(extent(format.tuned->covariance_vectors), format.antennas);
     return std::min(format.carriers(), (wanted + format.symbols - 1) / format.symbols);
 }
 

@@ -27,8 +27,6 @@ void symbol_weights::measure_noise(const frame_state& state, const table& left)
     d_by_noise.clear();
     for (extent t = 0; t < state.symbols; ++t) {
         d_noise[t] /= sorted[sorted.size() / 2];
-        if (std::abs(d_noise[t] - 1) < state.format.tuned->symbol_noise_sigmas / std::sqrt(count))
-            d_noise[t] = 1;
         d_by_noise.row(0)[t] = pair(1 / d_noise[t]);
     }
     for (extent u = 0; u < state.format.users; ++u)
