@@ -4,22 +4,27 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterator
+from itertools import count, islice
 
 import numpy as np
 from gnuradio.taser import nr
+from numpy.typing import NDArray
 
 #: Spacing in kHz, resource blocks, sample rate, antennas and users.
 CASES = [(15, 6, 1.92e6, 2, 2), (30, 51, 30.72e6, 4, 2), (30, 51, 30.72e6, 16, 8)]
-FRAMES, SNR_DB = 10, 20
+SNR_DB = 20
+#: The radio frames that are timed, and those before them.
+FRAMES, SETTLING_FRAMES = 20, 5
 
 
-def milliseconds(results: Iterable[object]) -> float:
-    """Of CPU time, to run through them."""
-    start = time.process_time()
-    for _ in results:
-        pass
-    return 1e3 * (time.process_time() - start)
+def milliseconds(results: Iterator[object], skipped: int, timed: int) -> float:
+    """For each of so many results, after the first few."""
+    deque(islice(results, skipped), 0)
+    start = time.perf_counter()
+    assert sum(1 for _ in islice(results, timed)) == timed
+    return 1e3 * (time.perf_counter() - start) / timed
 
 
 def measure(spacing: int, blocks: int, rate: float, antennas: int, users: int) -> list[float]:
@@ -29,7 +34,7 @@ def measure(spacing: int, blocks: int, rate: float, antennas: int, users: int) -
         rng.normal(0, 0.5**0.5, (antennas, users, 2)) @ [1, 1j],
         carrier.slots_per_frame,
     )
-    grids, sent, noises = [], [], []
+    grids, sent = [], []
     for slot in range(slots):
         payloads = [rng.bytes(nr.payload_bytes(carrier, grant)) for grant in grants]
         layers = [nr.transmit(carrier, *pair, slot) for pair in zip(grants, payloads, strict=True)]
@@ -37,18 +42,22 @@ def measure(spacing: int, blocks: int, rate: float, antennas: int, users: int) -
         noise = rng.normal(0, (10 ** (-SNR_DB / 10) / 2) ** 0.5, (*clean.shape, 2)) @ [1, 1j]
         grids.append((clean + noise).astype(np.complex64))
         sent.append(nr.modulate(carrier, grids[-1], rate, slot))
-        noises.append(nr.modulate(carrier, noise, rate, slot))
+    shapes = [(*samples.shape, 2) for samples in sent]
+    parts = [rng.standard_normal(shape, np.float32) for shape in shapes]
+    noises = [(10 ** (-SNR_DB / 10) / 2) ** 0.5 * each.view(np.complex64)[..., 0] for each in parts]
 
-    stream = nr.receive_samples(carrier, grants, np.hstack(sent * (1 + FRAMES)), rate)
-    milliseconds(next(stream) for _ in range(slots))  # The search for the first slot.
-    following = milliseconds(stream) / FRAMES
-    decoding = milliseconds(nr.receive(carrier, grants, grids[n], n) for n in range(slots))
-    searching = milliseconds(nr.receive_samples(carrier, grants, np.hstack(noises), rate))
-    return [each / slots for each in (10, decoding, following, searching)]
+    def from_samples(frames: list[NDArray[np.complex64]], threads: int = 1) -> float:
+        samples = np.hstack(sent + frames * (SETTLING_FRAMES + FRAMES + 2))
+        results = nr.receive_samples(carrier, grants, samples, rate, threads=threads)
+        return milliseconds(results, SETTLING_FRAMES * slots, FRAMES * slots)
+
+    decoded = (nr.receive(carrier, grants, grids[n % slots], n % slots) for n in count())
+    times = [10 / slots, milliseconds(decoded, slots, FRAMES * slots)]
+    return [*times, from_samples(sent), from_samples(sent, 2), from_samples(noises)]
 
 
 if __name__ == "__main__":
-    print("Milliseconds a slot: on the air, from its grid, from samples, and searching noise")
+    print("Milliseconds a slot: on the air, from its grid, from samples, on two threads, and idle")
     for case in CASES:
         times = ", ".join(f"{each:.2f}" for each in measure(*case))
         print(f"{case[1]} blocks at {case[0]} kHz, {case[3]}x{case[4]}: {times}")

@@ -10,7 +10,7 @@ import pytest
 from block_harness import finish, log_of, wait_until
 from gnuradio import blocks, gr, taser
 from gnuradio.taser import nr, ofdm
-from gnuradio.taser.nr import _stream
+from gnuradio.taser.nr import _receiver, _stream
 from nr_air import air, expected, grants_for
 
 CARRIER, RATE, SLOT = nr.Carrier(8, 30), 3.84e6, 1920
@@ -154,13 +154,17 @@ def test_only_a_live_stream_loses_rounds_and_it_keeps_every_slot(
     def stalling(*arguments, **options):
         allowed.append(options["rounds"])
         if len(allowed) == 1 and live:
-            wait_until(lambda: receiver._stream._submitted >= 16)
+            wait_until(lambda: all(player.nitems_written(0) > 15 * SLOT for player in players))
         return nr.receive(*arguments, **options)
 
     monkeypatch.setattr(_stream, "receive", stalling)
-    monkeypatch.setattr(_stream, "_LIVE_SLOTS", 16)
+    monkeypatch.setattr(_receiver, "_LIVE_SLOTS", 16)
     receiver = nr.receiver(CARRIER, TWO, 2, RATE, rounds=5, live=setting)
-    run(playing(air(CARRIER, TWO, range(24)).samples, receiver, [time_tag(0, 0, source)]))
+    graph, samples = gr.top_block(), air(CARRIER, TWO, range(24)).samples
+    players = [blocks.vector_source_c(row, False, 1, [time_tag(0, 0, source)]) for row in samples]
+    for port, player in enumerate(players):
+        graph.connect(player, (receiver, port))
+    run(graph)
     assert [user.decoded for user in receiver.statistics()] == [24, 24]
     assert (min(allowed), allowed[-1]) == (0 if live else 5, 5)
     assert receiver.hurried_slots() == sum(rounds < 5 for rounds in allowed)

@@ -202,8 +202,11 @@ void bind_receiver(py::module_& module)
 
 } // namespace
 
+void bind_stream(py::module_& module); // In nr/stream.cc.
+
 PYBIND11_MODULE(_nr, module)
 {
     bind_standard(module);
     bind_receiver(module);
+    bind_stream(module);
 }

@@ -19,14 +19,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from .. import _nr
 from .._api.blas import one_blas_thread
 from ._carrier import BLOCK_SUBCARRIERS, SLOT_SYMBOLS, Carrier
 from ._grant import Grant, dmrs_grid
-from ._waveform import Waveform, turns
+from ._waveform import Place, Waveform, turns
 
 Grants = tuple[Grant, ...]
 
@@ -39,8 +38,8 @@ _STEERING = turns(-np.outer(_DELAYS, 1 + np.arange(len(_LAG_WEIGHTS)))).view(np.
 _MEMORY = 0.8
 #: Frequency offsets are tried half a subcarrier apart, this many to each side.
 _HALF_STEPS = 3
-#: A subcarrier with more power than this times its block's holds a tone, and is turned down.
-_TONE_LEVEL = 4.0
+#: The search holds the spectra of this many antennas at a time.
+_ANTENNAS_AT_ONCE = 2
 _TINY = 1e-30
 
 
@@ -65,41 +64,23 @@ def pilots_of(carrier: Carrier, grant: Grant, number: int) -> tuple[NDArray[Any]
     return symbols, (grid[:, symbols] / abs(grid).max()).astype(np.complex64)
 
 
+class _Expected(NamedTuple):
+    symbols: list[int]
+    #: The weighted conj(r[k + d]) r[k], as (lags, symbols, subcarriers).
+    products: NDArray[np.complex64]
+
+
 @functools.lru_cache(maxsize=128)
-def _expected(carrier: Carrier, grants: Grants, number: int, period: int) -> dict[int, Any]:
-    """For each DMRS symbol, the weighted conj(r[k + d]) r[k] as (lags, subcarriers)."""
-    sums: dict[int, Any] = {}
-    for grant in grants:
-        symbols, pilots = pilots_of(carrier, grant, number)
-        products = _lag_products(pilots, period).conj()
-        for row, symbol in enumerate(symbols.tolist()):
-            sums[symbol] = sums.get(symbol, 0) + products[:, row]
-    weights = np.array(_LAG_WEIGHTS, np.float32)[:, None]
-    return {symbol: weights * q / np.maximum(abs(q), 1) for symbol, q in sums.items()}
-
-
-def _lag_products(spectra: NDArray[Any], step: int) -> NDArray[np.complex64]:
-    """From Y (antennas, rows, k) to the antennas' sum of Y[k + d] conj(Y[k]), (lags, rows, k)."""
-    products = np.zeros((len(_LAG_WEIGHTS), *spectra.shape[1:]), np.complex64)
-    conjugates = spectra.conj()
-    for product, lag in zip(products, range(step, spectra.shape[-1], step), strict=False):
-        product[:, :-lag] = (spectra[..., lag:] * conjugates[..., :-lag]).sum(axis=0)
-    return products
-
-
-def levelled(values: NDArray[Any]) -> NDArray[np.complex64]:
-    """Each antenna at a mean size of 1, so that none drowns the rest or overflows a product."""
-    sizes = abs(values).mean(axis=tuple(range(1, values.ndim)), keepdims=True)
-    return np.asarray(values * (1 / np.maximum(sizes, _TINY)))
-
-
-def without_tones(spectra: NDArray[Any]) -> NDArray[np.complex64]:
-    power = np.square(abs(spectra)).mean(axis=(0, 1)).reshape(-1, BLOCK_SUBCARRIERS)
-    # The upper third, since the DMRS may fill no more of a block.
-    limit = _TONE_LEVEL * np.sort(power)[:, -BLOCK_SUBCARRIERS // 3, None]
-    if np.all(power <= limit):
-        return spectra
-    return np.asarray(spectra * np.sqrt(np.minimum(1, limit / np.maximum(power, _TINY))).ravel())
+def _expected(carrier: Carrier, grants: Grants, number: int, period: int) -> _Expected:
+    references = [pilots_of(carrier, grant, number) for grant in grants]
+    symbols = sorted({symbol for own, _ in references for symbol in own.tolist()})
+    sums = np.zeros((len(_LAG_WEIGHTS), len(symbols), carrier.subcarriers), np.complex64)
+    for own, pilots in references:
+        spectra = np.zeros((len(pilots), *sums.shape[1:]), np.complex64)
+        spectra[:, np.searchsorted(symbols, own)] = pilots
+        _nr.add_lag_products(spectra, period, sums)
+    weights = np.array(_LAG_WEIGHTS, np.float32)[:, None, None]
+    return _Expected(symbols, sums.conj() * (weights / np.maximum(abs(sums), 1)))
 
 
 def _fits(sums: NDArray[Any], variance: NDArray[Any]) -> NDArray[np.float32]:
@@ -107,21 +88,32 @@ def _fits(sums: NDArray[Any], variance: NDArray[Any]) -> NDArray[np.float32]:
     return np.asarray(sums.view(np.float32) @ _STEERING / np.sqrt(variance / 2 + _TINY)[..., None])
 
 
-def match_grid(waveform: Waveform, grants: Grants, number: int, grid: NDArray[Any]) -> Match:
-    """For one slot's grid. The start is then the delay within it."""
+def _best_fits(sums: NDArray[Any], variance: NDArray[Any]) -> NDArray[np.float32]:
+    """The largest of `_fits`. With the delays first, NumPy finds it several times faster."""
+    fits = _STEERING.T @ sums.view(np.float32).reshape(variance.size, -1).T
+    return np.asarray(fits.max(axis=0).reshape(variance.shape) / np.sqrt(variance / 2 + _TINY))
+
+
+def match_slot(
+    waveform: Waveform, grants: Grants, samples: NDArray[Any], place: Place
+) -> tuple[Match, NDArray[np.complex64]]:
+    """The match, whose start is the delay from `place`, and the levelled DMRS symbols."""
     period = period_of(grants)
-    expected = _expected(waveform.carrier, grants, number, period)
-    if not expected:
-        return Match(0.0, number, 0.0, 0.0)
-    terms = _lag_products(without_tones(levelled(grid[:, list(expected)])), period)
-    terms *= np.stack(list(expected.values()), axis=1)
-    fits = _fits(terms.sum(axis=(1, 2)), np.square(abs(terms)).sum())
-    return Match(float(fits.max()), number, _DELAYS[fits.argmax()] * waveform.size / period, 0.0)
+    expected = _expected(waveform.carrier, grants, place.number, period)
+    spectra = waveform.demodulate(samples, place, expected.symbols)
+    if not grants:
+        return Match(0.0, place.number, 0.0, 0.0), spectra
+    _nr.level(spectra)
+    sums, variance = _nr.weigh_lag_products(spectra, period, expected.products)
+    fits = sums.view(np.float32).dot(_STEERING)
+    best = fits.argmax()
+    score = float(fits[best]) / math.sqrt(variance / 2 + _TINY)
+    return Match(score, place.number, float(_DELAYS[best]) * waveform.size / period, 0.0), spectra
 
 
 def perfect_score(carrier: Carrier, grants: Grants, number: int) -> float:
     """Without noise or multipath. It grows with the root of the number of pilots."""
-    weights = np.abs(list(_expected(carrier, grants, number, period_of(grants)).values()))
+    weights = abs(_expected(carrier, grants, number, period_of(grants)).products)
     return float(weights.sum() / np.sqrt(np.square(weights).sum() / 2 + _TINY))
 
 
@@ -148,7 +140,7 @@ class Search:
         waveform = self._waveform
         period = period_of([grant for grants in schedule for grant in grants])
         expected = [_expected(waveform.carrier, g, n, period) for n, g in enumerate(schedule)]
-        symbols = sorted(set().union(*expected))
+        symbols = sorted({symbol for each in expected for symbol in each.symbols})
         if not symbols or not samples.any():
             return []
         # Windows lie closer than the delays that the lags tell apart, a whole number to a symbol.
@@ -158,55 +150,63 @@ class Search:
         earliest = waveform.bodies(0)[symbols[0]] - waveform.prefix / 2
         windows = np.rint(earliest + (waveform.size + waveform.prefix) / hops * steps).astype(int)
         products = self._products(samples, windows, period)
-        rows = {
-            symbol: products[:, hops * (symbol - symbols[0]) :][:, :starts] for symbol in symbols
-        }
+        rows = {symbol: hops * (symbol - symbols[0]) for symbol in symbols}
         with one_blas_thread:
-            sums, variance = self._correlate(rows, expected)
-            fits = _fits(sums, variance)
+            sums, variance = self._correlate(products, rows, starts, expected)
             remembered = self._remember(first, (period, symbols), sums, variance)
-            np.maximum(fits, _fits(*remembered), out=fits)
+            scores = np.maximum(_best_fits(sums, variance), _best_fits(*remembered))
 
-        scores, found = fits.max(axis=-1), []
+        found = []
         for flat in np.argpartition(scores, -most, None)[-most:]:
             window, step, number = map(int, np.unravel_index(flat, scores.shape))
-            delay = fits[window, step, number].argmax()
+            at = np.s_[window, :, number]
+            fits = np.maximum(*(_fits(r[at], v[at]) for r, v in ((sums, variance), remembered)))
+            delay = fits[step].argmax()
             body = first + windows[window] + _DELAYS[delay] * waveform.size / period
             start = float(body - waveform.bodies(number)[symbols[0]])
             # Between the steps, the score falls as the square of a sinc.
-            below, peak, above = np.pad(fits[window, :, number, delay], 1, "reflect")[step:][:3]
+            below, peak, above = np.pad(fits[:, delay], 1, "reflect")[step:][:3]
             between = np.clip((above - below) / (peak + max(above, below, 0) + _TINY), -1, 1)
             offset = float(step - _HALF_STEPS + between) / 2
             found.append(Match(float(peak), number, start, offset))
         return sorted(found, reverse=True)
 
     def _products(self, samples: NDArray[Any], windows: NDArray[Any], period: int) -> Any:
-        """As (lags, windows, half subcarriers), which padding the FFT gives."""
-        size, width = self._waveform.size, self._waveform.subcarriers
-        bins = np.arange(2 * width + BLOCK_SUBCARRIERS) - width - _HALF_STEPS
-        products: Any = 0
-        for antenna in sliding_window_view(levelled(samples), size, axis=1):
-            spectra = np.take(scipy.fft.fft(antenna[windows], 2 * size, norm="ortho"), bins, -1)
-            products += _lag_products(without_tones(spectra[None]), 2 * period)
-        return products[..., : 2 * (width + _HALF_STEPS)]
+        """As (2, lags, windows, k), with a block more at each end, and half a subcarrier apart."""
+        width, bodies = self._waveform.subcarriers + 2 * BLOCK_SUBCARRIERS, windows.tolist()
+        products = np.zeros((2, len(_LAG_WEIGHTS), len(bodies), width), np.complex64)
+        for first in range(0, len(samples), _ANTENNAS_AT_ONCE):
+            some, phases = samples[first : first + _ANTENNAS_AT_ONCE], [1 + 0j] * len(bodies)
+            for half, sums in enumerate(products):
+                spectra = self._waveform.fft.demodulate(some, bodies, phases, 0, half / 2, width)
+                _nr.level(spectra)
+                _nr.add_lag_products(spectra, period, sums)
+        return products
 
     def _correlate(
-        self, rows: dict[int, Any], expected: list[dict[int, Any]]
+        self, products: NDArray[Any], rows: dict[int, int], starts: int, expected: list[_Expected]
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """R as (starts, offsets, numbers, lags), and the variance of its sum over the lags."""
-        width, (lags, starts, _) = self._waveform.subcarriers, next(iter(rows.values())).shape
+        """R as (starts, offsets, numbers, lags), and the variance of its sum over the lags.
+
+        `rows` has each DMRS symbol's window for the first start.
+        """
+        width, lags = self._waveform.subcarriers, len(_LAG_WEIGHTS)
         shape = (starts, 2 * _HALF_STEPS + 1, len(expected))
         sums, variance = np.zeros((*shape, lags), np.complex64), np.zeros(shape, np.float32)
-        absent = np.zeros((lags, width), np.complex64)
-        for symbol, products in rows.items():
-            references = np.stack([each.get(symbol, absent) for each in expected], axis=-1)
-            for lag, reference in enumerate(references):
-                terms, sizes = (
-                    sliding_window_view(values, 2 * width, axis=1)[..., ::2].reshape(-1, width)
-                    for values in (products[lag], np.square(abs(products[lag])))
-                )
-                sums[..., lag] += (terms @ reference).reshape(shape)
-                variance += (sizes @ np.square(abs(reference))).reshape(shape)
+        powers = np.square(abs(products))
+        for symbol, row in rows.items():
+            references = np.zeros((lags, len(expected), width), np.complex64)
+            for number, (symbols, own) in enumerate(expected):
+                if symbol in symbols:
+                    references[:, number] = own[:, symbols.index(symbol)]
+            references = references.swapaxes(1, 2)
+            weights = np.square(abs(references))
+            for step in range(shape[1]):
+                whole, half = divmod(step - _HALF_STEPS, 2)
+                lowest = BLOCK_SUBCARRIERS + whole
+                part = np.s_[half, :, row : row + starts, lowest : lowest + width]
+                sums[:, step] += (products[part] @ references).transpose(1, 2, 0)
+                variance[:, step] += (powers[part] @ weights).sum(axis=0)
         return sums, variance
 
     def _remember(

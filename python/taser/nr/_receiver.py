@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+import functools
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
@@ -30,7 +32,16 @@ from ._waveform import Waveform
 #: The SNR and the gain where a user sends nothing, since the plots take no NaN.
 _NOTHING_DB = -100.0
 _POINTS_A_SLOT = 256
+_PORTS = ("reports", "blocks", "packets")
 _WAIT_SECONDS = 0.002
+#: The inputs' buffers hold this many slots if a radio may feed them and they fit in these bytes.
+_LIVE_SLOTS, _LIVE_BYTES, _FEWEST_SLOTS = 256, 256 << 20, 8
+#: A call of the work function takes at most so many, and so sees the backlog often.
+_SLOTS_A_CALL = 4
+
+# pmt.to_pmt would take longer for a slot's reports than the slot takes to decode.
+_symbol = functools.cache(pmt.intern)
+_TO_PMT: dict[type, Any] = {int: pmt.from_long, float: pmt.from_double, str: _symbol}
 
 
 class receiver(PythonBlock, gr.basic_block):
@@ -46,8 +57,8 @@ class receiver(PythonBlock, gr.basic_block):
         grants: Those of every slot until a message comes. User k is ``grants[k]``, and an RNTI
             that only messages name takes the next number.
         threads: How many slots are decoded side by side.
-        live: Whether slots get fewer rounds while many wait. None does so for a radio, which it
-            knows by an "rx_time" tag that no recording source made. False is repeatable.
+        live: Whether it gives up searches and rounds while many samples wait. None does so for a
+            radio, known by an "rx_time" tag that no recording source made. False is repeatable.
         monitor: Adds the link monitor's inputs as outputs, for the users in ``grants``.
     """
 
@@ -70,33 +81,43 @@ class receiver(PythonBlock, gr.basic_block):
         if monitor and not users:
             raise ValueError("monitor shows the users in grants: give one for each, or turn it off")
         self._table = table = GrantTable(carrier, self._fixed)
-        self._settings = settings = Settings(detector, rounds, None, bool(monitor), bool(live))
-        self._looks_for_radio = live is None
-        self._new_stream = lambda: Stream(waveform, antennas, table.grants, settings, threads)
-        self._stream = self._new_stream()
+        self._is_live, self._looks_for_radio = bool(live), live is None
+        self._new_stream = lambda settings: Stream(
+            waveform, antennas, table.grants, settings, threads
+        )
+        self._stream = self._new_stream(Settings(detector, rounds, None, bool(monitor)))
+        fitting = min(_LIVE_SLOTS, _LIVE_BYTES / (8 * antennas * waveform.mean_length))
+        slots = max(fitting if live or live is None else 0, _FEWEST_SLOTS)
+        self._room = round(slots * waveform.mean_length)
         floats = [(np.float32, (size,)) for size in (users, users, users * carrier.subcarriers)]
         outputs = [*floats, (np.complex64, (users,))] if monitor else []
         super().__init__("nr_receiver", [np.complex64] * antennas, outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.request_input_items(self._room // 2)
         self._totals = [UserTotals(grant.rnti) for grant in self._fixed]
         self._users = {grant.rnti: user for user, grant in enumerate(self._fixed)}
         self._displays: list[deque[NDArray[Any]]] = [deque() for _ in outputs]
         self._slots = self._hurried = 0
+        self._setting = threading.Lock()
         self._refused = Tally(self.name(), "grants ignored")
         #: The apps' way to each slot, which no end of the flowgraph can cut short.
         self._on_slot: Callable[[Received], None] = lambda _: None
-        for port in ("blocks", "packets", "reports"):
+        for port in _PORTS:
             self.message_port_register_out(pmt.intern(port))
         self.message_port_register_in(pmt.intern("grants"))
         self.set_msg_handler(pmt.intern("grants"), self._take_grants)
 
     def set_detector(self, detector: str) -> None:
-        options(detector, self._settings.rounds)
-        self._settings.detector = detector
+        self._set(detector=detector)
 
     def set_rounds(self, rounds: int | None) -> None:
-        options(self._settings.detector, rounds)
-        self._settings.rounds = rounds
+        self._set(rounds=rounds)
+
+    def _set(self, **changes: Any) -> None:
+        with self._setting:
+            settings = self._stream.settings._replace(**changes)
+            options(settings.detector, settings.rounds)
+            self._stream.settings = settings
 
     def statistics(self) -> list[UserStatistics]:
         """One entry for each user."""
@@ -122,7 +143,10 @@ class receiver(PythonBlock, gr.basic_block):
         return self._stream.hurried
 
     def start(self) -> bool:
-        self._stream, self._is_closed = self._new_stream(), False
+        with self._setting:
+            self._stream, self._is_closed = self._new_stream(self._stream.settings), False
+        # The buffers exist now, and the scheduler would wait for as many samples as were requested.
+        self.request_input_items(1)
         #: The latest tagged sample and its time.
         self._clock: tuple[int, Fraction] | None = None
         for display in self._displays:
@@ -131,6 +155,7 @@ class receiver(PythonBlock, gr.basic_block):
 
     def stop(self) -> bool:
         self._stream.shut_down()
+        self.request_input_items(self._room // 2)
         return True
 
     def _take_grants(self, message: Any) -> None:
@@ -139,14 +164,16 @@ class receiver(PythonBlock, gr.basic_block):
         except ValueError as error:
             self._refused.add(str(error))
         # Only a message can bring a retransmission, and the buffers make slots wait for others.
-        if self._settings.harq is None:
-            self._settings.harq = HarqBuffers()
+        if self._stream.settings.harq is None:
+            self._set(harq=HarqBuffers())
 
     # One sample is always left in each input. The scheduler would otherwise end the block with the
     # stream, before the slots that are still held or being decoded had come out.
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         is_busy = self._stream.is_busy() or any(self._displays)
-        return [1 if is_busy or ended else 2 for ended in _blocks.ended_inputs(self.gateway, 1)]
+        wanted = max(1, self._stream.finder.wanted())
+        ended = _blocks.ended_inputs(self.gateway, wanted)
+        return [1 if is_busy or has_ended else wanted + 1 for has_ended in ended]
 
     def general_work(self, input_items: Streams, output_items: Streams) -> int:
         stream, count = self._stream, min(map(len, input_items)) - 1
@@ -155,6 +182,7 @@ class receiver(PythonBlock, gr.basic_block):
         elif self._is_closed:
             return int(gr.WORK_DONE)
         elif count > 0:
+            count = min(count, round(_SLOTS_A_CALL * self._waveform.mean_length))
             self._push(input_items, count)
             self.consume_each(count)
             self._publish(stream.finished())
@@ -175,17 +203,24 @@ class receiver(PythonBlock, gr.basic_block):
         return int(gr.WORK_CALLED_PRODUCE) if output_items else 0
 
     def _push(self, input_items: Streams, count: int) -> None:
-        stream, first, done = self._stream, self.nitems_read(0), 0
-        samples = np.stack([items[:count] for items in input_items])
-        for tag in self.get_tags_in_window(0, 0, count, pmt.intern("rx_time")):
-            self._settings.live |= self._looks_for_radio and str(tag.srcid) != "recording"
+        stream, done = self._stream, 0
+        tags = self.get_tags_in_window(0, 0, count, _symbol("rx_time"))
+        self._is_live |= self._looks_for_radio and any(str(t.srcid) != "recording" for t in tags)
+        if self._is_live:
+            stream.keep_up(min(map(len, input_items)) / self._room)
+
+        def push_until(end: int) -> None:
+            rows = [items[done:end] for items in input_items]
+            self._publish(stream.submit(stream.finder.push(rows)))
+
+        for tag in tags:
             # A single sample may be the rounding of a time, and the tracking copes with it.
             if abs(missing := self._missing(tag)) > 1:
-                cut = tag.offset - first
-                self._publish(stream.submit(stream.finder.push(samples[:, done:cut])))
+                cut = tag.offset - self.nitems_read(0)
+                push_until(cut)
                 self._publish(stream.submit(stream.finder.gap(missing)))
                 done = cut
-        self._publish(stream.submit(stream.finder.push(samples[:, done:])))
+        push_until(count)
 
     def _missing(self, tag: Any) -> int:
         """The samples that are lost before this tag."""
@@ -209,10 +244,12 @@ class receiver(PythonBlock, gr.basic_block):
 
     def _publish(self, slots: Iterable[Received]) -> None:
         for received in slots:
+            ports = [p for p in _PORTS if not pmt.is_null(self.message_subscribers(_symbol(p)))]
             users = [self._user(received, index) for index in range(len(received.grants))]
             for index, user in enumerate(users):
                 self._totals[user].add(received.got, index)
-                self._post(received, index, user)
+                if ports:
+                    self._post(received, index, user, ports)
             if self._displays:
                 self._show(received, users)
             self._on_slot(received)
@@ -223,13 +260,7 @@ class receiver(PythonBlock, gr.basic_block):
             )
         self._hurried = self._stream.hurried
 
-    def _has_listener(self, port: str) -> bool:
-        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
-
-    def _post(self, received: Received, index: int, user: int) -> None:
-        ports = [port for port in ("reports", "blocks", "packets") if self._has_listener(port)]
-        if not ports:
-            return
+    def _post(self, received: Received, index: int, user: int, ports: list[str]) -> None:
         got, grant = received.got, received.grants[index]
         fields = {
             "user": user,
@@ -240,14 +271,16 @@ class receiver(PythonBlock, gr.basic_block):
             "start": got.start,
             "status": got.status[index],
         } | {name: float(getattr(got, name)[index]) for name in FIGURES}
-        about, block = pmt.to_pmt(fields), got.payloads[index]
+        about, block = pmt.make_dict(), got.payloads[index]
+        for name, value in fields.items():
+            about = pmt.dict_add(about, _symbol(name), _TO_PMT[type(value)](value))
         for port in ports:
             if port == "reports":
-                self.message_port_pub(pmt.intern(port), about)
+                self.message_port_pub(_symbol(port), about)
             elif block is not None:
                 data = block if port == "blocks" else _mac.unwrap(block)
                 pdu = pmt.cons(about, pmt.init_u8vector(len(data), list(data)))
-                self.message_port_pub(pmt.intern(port), pdu)
+                self.message_port_pub(_symbol(port), pdu)
 
     def _show(self, received: Received, users: list[int]) -> None:
         got, shown = received.got, len(self._fixed)

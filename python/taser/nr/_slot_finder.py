@@ -7,23 +7,28 @@
     QUIET      The latest slots showed no DMRS. They wait, since they may be empty or samples may
                have been lost. After a few it searches them too, as it goes on counting.
 
+A search costs as much as dozens of slots, so it goes only to slots that hold something: prefixes,
+or more power than those before. A few others are searched now and then.
+
 A new lock goes back over the samples that are held, so finding it loses no slot.
 """
 
 from __future__ import annotations
 
+import copy
 import enum
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._dmrs_match import Grants, Match, Search, match_grid, perfect_score
+from .. import _nr
+from ._dmrs_match import Grants, Match, Search, match_slot, perfect_score
 from ._receive import receive
-from ._tracking import Paths, Prefixes, Tracker, measure_paths, measure_prefixes
+from ._tracking import Background, Prefixes, Tracker, measure_paths, measure_prefixes
 from ._waveform import Place, Waveform
 
 #: From a slot's ordinal and its number to its grants.
@@ -56,8 +61,14 @@ _HELD_SLOTS = (_QUIET_SLOTS + 2, 40)
 #: The cover codes and CDM groups let a wrong lock match, so a CRC must vouch for it this often,
 #: by whether the last one did. Clear prefixes keep a proven lock proven.
 _AUDIT_SLOTS = {True: 100, False: 20}
+#: Of each so many unheard slots from a lock on, the first few are searched whatever they hold;
+#: live, the first one.
+_BLIND_PERIOD, _BLIND_SLOTS = 8000, 12
+#: Live and without spare time, it earns a search in so many slots, and may save up so many.
+_SLOTS_A_SEARCH, _SAVED_SEARCHES = 200, 3
 _HELD_BYTES = 128 << 20
-_LARGEST_SAMPLE = 1e15
+#: The held samples are moved to new memory once in so many slots, at most.
+_SPARE_SLOTS = 8
 
 
 class State(enum.Enum):
@@ -67,30 +78,42 @@ class State(enum.Enum):
 class Slot(NamedTuple):
     place: Place
     grants: Grants
-    grid: NDArray[np.complex64]
+    #: Those of `Waveform.span`.
+    samples: NDArray[np.complex64]
     #: Whether its DMRS stood out. A slot that is a little too weak for that may still decode.
     is_heard: bool = False
 
 
-class _Samples:
-    """The latest part of a stream, with zeros around it and in place of NaN and Inf."""
+class _Look(NamedTuple):
+    """What is measured of every slot."""
 
-    def __init__(self, antennas: int, first: int) -> None:
-        self._store = np.empty((antennas, 0), np.complex64)
+    slot: Slot
+    prefixes: Prefixes
+    match: Match
+    dmrs: NDArray[np.complex64]
+
+
+class _Samples:
+    """The latest part of a stream, with zeros around it and in place of NaN and Inf.
+
+    No sample is ever overwritten, so other threads may keep what `take` gives.
+    """
+
+    def __init__(self, antennas: int, first: int, room: int) -> None:
+        self._store, self._room = np.empty((antennas, 0), np.complex64), room
         self._base = self.first = self.end = first
 
-    def append(self, samples: NDArray[Any]) -> None:
-        count, held = samples.shape[1], self.end - self.first
+    def append(self, rows: Sequence[NDArray[Any]]) -> None:
+        count, held = len(rows[0]), self.end - self.first
         if self.end + count - self._base > self._store.shape[1]:
-            store = np.empty((len(samples), 2 * (held + count)), np.complex64)
+            store = np.empty((len(rows), held + max(held, count, self._room)), np.complex64)
             store[:, :held] = self._store[:, self.first - self._base : self.end - self._base]
             self._store, self._base = store, self.first
-        new = self._store[:, self.end - self._base :][:, :count]
-        with np.errstate(over="ignore", invalid="ignore"):
-            new[:] = samples
-            parts = self._store.view(np.float32)[:, 2 * (self.end - self._base) :][:, : 2 * count]
-            if count and not -_LARGEST_SAMPLE < parts.min() <= parts.max() < _LARGEST_SAMPLE:
-                new[~(abs(new) < _LARGEST_SAMPLE)] = 0
+        if rows[0].dtype != np.complex64:
+            with np.errstate(over="ignore", invalid="ignore"):
+                rows = [row.astype(np.complex64) for row in rows]
+        if count:
+            _nr.copy_finite(list(rows), self._store[:, self.end - self._base :][:, :count])
         self.end += count
 
     def forget_before(self, sample: float) -> None:
@@ -122,17 +145,23 @@ class SlotFinder:
         self.last = Place(-1, 0, -math.inf)
         self._searcher, self._level = Search(waveform), 0.0
         self._is_proven, self._audit_in = False, 0
+        self._background, self._unheard = Background(antennas * waveform.mean_length), 0
+        self._is_live = self._is_hurried = False
+        self._searches_left = float(_SAVED_SEARCHES)
         self._begin(0)
 
     def _begin(self, sample: int) -> None:
-        self._samples, self._ended = _Samples(self._antennas, sample), False
+        room = round(_SPARE_SLOTS * self._waveform.mean_length)
+        self._samples, self._ended = _Samples(self._antennas, sample, room), False
         self._waiting: deque[Place] = deque()
+        #: The ordinals of the slots that are worth a search.
+        self._suspects: set[int] = set()
         self._searched = -math.inf
         self._unproven: Tracker | None = None
 
-    def push(self, samples: NDArray[Any]) -> Iterator[Slot]:
-        """Takes (antennas, samples)."""
-        self._samples.append(samples)
+    def push(self, rows: Sequence[NDArray[Any]]) -> Iterator[Slot]:
+        """Takes each antenna's samples."""
+        self._samples.append(rows)
         return self._run()
 
     def close(self) -> Iterator[Slot]:
@@ -153,32 +182,40 @@ class SlotFinder:
             self.lost_slots += self._tracker.place.ordinal - self.last.ordinal - 1
             self.last = self.last._replace(ordinal=self._tracker.place.ordinal - 1)
 
+    def keep_up(self, has_spare_time: bool) -> None:
+        """Limits the searches from now on. Without spare time it also measures less."""
+        self._is_live, self._is_hurried = True, not has_spare_time
+        self._searches_left = max(self._searches_left, has_spare_time)
+
+    def wanted(self) -> int:
+        """How many more samples the next step needs."""
+        # A locked slot needs itself, and a search the slots that start up to half a slot on.
+        slots = 1 if self.state is State.LOCKED and self._audit_in > 0 else 1.5
+        span = slots * self._waveform.mean_length + 2 * self._waveform.size
+        return math.ceil(self._tracker.place.start + span) - self._samples.end
+
     def _run(self) -> Iterator[Slot]:
-        waveform = self._waveform
-        while True:
-            start = self._tracker.place.start
-            # A locked slot needs itself, and a search the slots that start up to half a slot on.
-            slots = 1 if self.state is State.LOCKED and self._audit_in > 0 else 1.5
-            needed = start + slots * waveform.mean_length + 2 * waveform.size
-            if not self._ended and self._samples.end < needed:
-                return
-            if start < self._samples.end - waveform.mean_length / 4:
+        while self._ended or self.wanted() <= 0:
+            if self._tracker.place.start < self._samples.end - self._waveform.mean_length / 4:
                 yield from self._step()
             elif not (self._search_waiting() or self._settle_for_unproven()):
                 yield from self._release(len(self._waiting))
                 return
 
     def _step(self) -> Iterator[Slot]:
-        if self.state is not State.SEARCHING and (slot := self._listen()):
+        self._searches_left = min(self._searches_left + 1 / _SLOTS_A_SEARCH, _SAVED_SEARCHES)
+        slot = self._cut(self._tracker.place)
+        prefixes = measure_prefixes(self._waveform, slot.samples, slot.place)
+        if self.state is not State.SEARCHING and (heard := self._listen(slot, prefixes)):
             self._audit_in -= 1
-            if self._audit_in < 0 and self._audit_moves_lock(slot):
+            if self._audit_in < 0 and self._audit_moves_lock(heard):
                 return
             self.state, self._unproven = State.LOCKED, None
             yield from self._release(len(self._waiting))
-            yield from self._deliver(slot._replace(is_heard=True))
+            yield from self._deliver(heard._replace(is_heard=True))
         else:
             self.state = State.QUIET if self.state is State.LOCKED else self.state
-            self._waiting.append(self._tracker.place)
+            self._wait(slot.place, prefixes)
             if self.state is State.SEARCHING or len(self._waiting) > _QUIET_SLOTS:
                 if self._search_waiting() or self._settle_for_unproven(_PATIENCE):
                     return
@@ -186,6 +223,15 @@ class SlotFinder:
         oldest = self._waiting[0] if self._waiting else self._tracker.place
         self._samples.forget_before(oldest.start - self._waveform.mean_length)
         self._advance(1)
+
+    def _wait(self, place: Place, prefixes: Prefixes) -> None:
+        self._waiting.append(place)
+        if self._background.rises(prefixes.log_power) or prefixes.is_active:
+            # A short grant's power may lie in the slot before or after that in which it starts.
+            self._suspects.update(range(place.ordinal - 1, place.ordinal + 2))
+        elif self._unheard % _BLIND_PERIOD < (1 if self._is_live else _BLIND_SLOTS):
+            self._suspects.add(place.ordinal)
+        self._unheard += 1
 
     def _number(self, ordinal: int, repeats: bool) -> int:
         steps = 0 if repeats else ordinal - self._anchor.ordinal
@@ -203,6 +249,7 @@ class SlotFinder:
     def _release(self, count: int) -> Iterator[Slot]:
         for _ in range(count):
             place = self._waiting.popleft()
+            self._suspects -= {place.ordinal - 1, place.ordinal}
             if self.state is not State.SEARCHING:
                 yield from self._deliver(self._cut(place))
 
@@ -211,57 +258,59 @@ class SlotFinder:
             self.last = slot.place
             yield slot
 
-    def _around(self, place: Place) -> tuple[NDArray[np.complex64], int]:
-        size = self._waveform.size
-        first = round(place.start) - size
-        return self._samples.take(first, self._waveform.length(place.number) + 2 * size), first
-
     def _cut(self, place: Place) -> Slot:
-        grid = self._waveform.demodulate(*self._around(place), place)
-        return Slot(place, self._schedule(place.ordinal, place.number), grid)
+        samples = self._samples.take(*self._waveform.span(place))
+        return Slot(place, self._schedule(place.ordinal, place.number), samples)
 
-    def _match(self, place: Place) -> tuple[Slot, Match]:
-        slot = self._cut(place)
-        return slot, match_grid(self._waveform, slot.grants, place.number, slot.grid)
+    def _look(self, slot: Slot, prefixes: Prefixes | None = None) -> _Look:
+        waveform, samples, place = self._waveform, slot.samples, slot.place
+        prefixes = prefixes or measure_prefixes(waveform, samples, place)
+        return _Look(slot, prefixes, *match_slot(waveform, slot.grants, samples, place))
 
-    def _measure(self, slot: Slot, match: Match) -> tuple[Prefixes, Paths] | None:
-        """None if the match is that of another port's DMRS, a part of a symbol away."""
-        prefixes = measure_prefixes(self._waveform, *self._around(slot.place), slot.place)
-        if prefixes.misplaced:
-            return None
-        return prefixes, measure_paths(self._waveform, slot.grants, match, slot.grid)
+    def _correct(self, tracker: Tracker, look: _Look) -> bool:
+        """Whether that moves the slot far."""
+        paths = measure_paths(self._waveform, look.slot.grants, look.match, look.dmrs)
+        return tracker.correct(look.match, look.prefixes, paths)
 
-    def _listen(self) -> Slot | None:
-        """The expected slot, if its DMRS is there."""
-        place = self._tracker.place
-        slot, match = self._match(place)
+    def _renumbered(self, look: _Look) -> _Look:
+        """The slots' numbers may have stopped counting, or started."""
+        place = look.slot.place
         other = self._number(place.ordinal, not self.repeats_number)
-        if match.score < _RENUMBERED and other != place.number:
-            renumbered = self._match(place._replace(number=other))
-            if renumbered[1].score >= _RENUMBERED:
-                self.repeats_number, (slot, match) = not self.repeats_number, renumbered
-                self._tracker.place = slot.place
-        if match.score < _HEARD:
+        if other != place.number:
+            second = self._look(self._cut(place._replace(number=other)))
+            if second.match.score >= _RENUMBERED:
+                self.repeats_number = not self.repeats_number
+                self._tracker.place = second.slot.place
+                return second
+        return look
+
+    def _listen(self, slot: Slot, prefixes: Prefixes) -> Slot | None:
+        """The expected slot, if its DMRS is there."""
+        look = self._look(slot, prefixes)
+        if look.match.score < _RENUMBERED and len(self._waiting) < _QUIET_SLOTS:
+            look = self._renumbered(look)
+        slot, prefixes, match, _ = look
+        # Misplaced prefixes mean a match with another port's DMRS, a part of a symbol away.
+        if match.score < _HEARD or prefixes.misplaced:
             return None
-        if self.state is State.LOCKED and self._tracker.can_skip(match):
-            return slot
-        if (measures := self._measure(slot, match)) is None:
-            return None
-        tracker = self._tracker.copy()
-        if is_moved := tracker.correct(match, *measures):
-            slot = self._cut(tracker.place)
         # Noise, or a DMRS seen from the wrong place, must not lead the lock away.
-        is_odd = is_moved or self.state is State.QUIET or match.score < _FADED * self._level
-        if is_odd and not (measures[0].is_clear or self._decodes(slot)):
-            return None
-        if self._is_proven and measures[0].is_clear:
+        is_odd = self.state is State.QUIET or match.score < _FADED * self._level
+        is_safe = prefixes.is_clear or self._is_hurried or not is_odd
+        if not (is_safe and self._tracker.coasts(match, prefixes, self._is_hurried)):
+            tracker = copy.copy(self._tracker)
+            is_odd |= self._correct(tracker, look)
+            slot = self._cut(tracker.place)
+            if is_odd and not (prefixes.is_clear or self._decodes(slot)):
+                return None
+            self._tracker = tracker
+        if self._is_proven and prefixes.is_clear:
             self._audit_in = _AUDIT_SLOTS[True]
-        self._tracker = tracker
         self._level += _LEVEL_GAIN * (match.score - self._level) if self._level else match.score
         return slot
 
     def _decodes(self, slot: Slot) -> bool:
-        got = receive(self._waveform.carrier, slot.grants, slot.grid, slot.place.number)
+        grid = self._waveform.demodulate(slot.samples, slot.place)
+        got = receive(self._waveform.carrier, slot.grants, grid, slot.place.number)
         return "decoded" in got.status
 
     def _audit_moves_lock(self, slot: Slot) -> bool:
@@ -271,8 +320,10 @@ class SlotFinder:
 
     def _search_waiting(self) -> bool:
         """Whether that gave a new lock."""
-        places = [place for place in self._waiting if place.start > self._searched]
-        return any(self._search(place) for place in places)
+        for place in [place for place in self._waiting if place.ordinal in self._suspects]:
+            if place.start > self._searched and self._search(place):
+                return True
+        return False
 
     def _settle_for_unproven(self, patience: float = -math.inf) -> bool:
         found = self._unproven
@@ -283,6 +334,10 @@ class SlotFinder:
 
     def _search(self, around: Place) -> bool:
         """Looks for a slot that starts within half a slot, and locks if it decodes."""
+        if self._is_live:
+            if self._searches_left < 1:
+                return False
+            self._searches_left -= 1
         waveform = self._waveform
         self._searched = max(self._searched, around.start + waveform.size)
         # Samples are lost and never gained, so a slot's ordinal is the expected one or later.
@@ -305,14 +360,14 @@ class SlotFinder:
                 examined.append(place)
                 trials += self._trials(place, match.score)
         for _, place in sorted(trials, reverse=True)[:_DECODES_A_SEARCH]:
-            slot, match = self._match(place)
-            if match.score >= _FAINT and (measures := self._measure(slot, match)):
+            look = self._look(self._cut(place))
+            if look.match.score >= _FAINT and not look.prefixes.misplaced:
                 tracker = Tracker(waveform, place)
-                tracker.correct(match, *measures)
+                self._correct(tracker, look)
                 if self._decodes(self._cut(tracker.place)):
                     self._lock(tracker, is_proven=True)
                     return True
-                if match.score >= _SURE:
+                if look.match.score >= _SURE:
                     self._unproven = self._unproven or tracker
         return False
 
@@ -323,15 +378,15 @@ class SlotFinder:
 
     def _trials(self, place: Place, score: float) -> Iterator[tuple[float, Place]]:
         """A match made exact, for each offset that it may have, with a score to rank it by."""
-        prefixes = measure_prefixes(self._waveform, *self._around(place), place)
+        prefixes = measure_prefixes(self._waveform, self._cut(place).samples, place)
         error, deviation = prefixes.offset
         variance = _SEARCH_OFFSET_ERROR**2 + score**-2
         share = variance / (variance + deviation**2)
         centre, deviation = place.offset + share * error, deviation * math.sqrt(share)
-        slot, match = self._match(place._replace(offset=centre))
+        slot, _, match, dmrs = self._look(self._cut(place._replace(offset=centre)), prefixes)
         if prefixes.misplaced or match.score < _FAINT:
             return
-        paths = measure_paths(self._waveform, slot.grants, match, slot.grid)
+        paths = measure_paths(self._waveform, slot.grants, match, dmrs)
         step, known = paths.alias or _OFFSET_STEP, self._tracker.place.offset
         nearest = centre + (paths.offset.value if paths.offset else 0)
         # The offset so far, which at first is none, is the best guess of all where it fits.
@@ -339,7 +394,8 @@ class SlotFinder:
             surprise = abs(offset - centre) / (deviation + _OFFSET_STEP / 10)
             exact = place._replace(start=place.start + paths.delay.value, offset=offset)
             if (offset == nearest or surprise < _OFFSET_DEVIATIONS) and self._is_whole(exact):
-                yield self._match(exact)[1].score - (0 if offset == known else surprise / 2), exact
+                score = self._look(self._cut(exact), prefixes).match.score
+                yield score - (0 if offset == known else surprise / 2), exact
 
     def _lock(self, tracker: Tracker, is_proven: bool) -> None:
         """Goes back to the first slot that is held whole and has not been delivered."""
@@ -350,7 +406,8 @@ class SlotFinder:
         )
         self._tracker, self._anchor, self.state = tracker, new, State.LOCKED
         self._waiting.clear()
-        self._unproven, self._level = None, 0.0
+        self._suspects.clear()
+        self._unproven, self._level, self._unheard = None, 0.0, 0
         self._is_proven, self._audit_in = is_proven, _AUDIT_SLOTS[is_proven]
         lowest = max(self._samples.first - 2 * waveform.prefix, self.last.start + waveform.size)
         held = math.floor((new.start - lowest) / waveform.mean_length)

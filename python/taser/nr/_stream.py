@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._api.arguments import count, numeric
-from ._carrier import SLOT_SYMBOLS, Carrier
+from ._carrier import Carrier
 from ._cell import checked_grants
 from ._dmrs_match import Grants
 from ._grant import Grant
@@ -24,11 +24,12 @@ from ._slot_finder import Schedule, Slot, SlotFinder
 from ._waveform import Waveform
 
 _MOST_THREADS = 256
-_SLOTS_A_THREAD = 2
-#: Live, this many slots may wait for a thread, if they fit in this many bytes.
-_LIVE_SLOTS, _LIVE_BYTES = 256, 256 << 20
-#: The rounds fall from all to none while the queue fills from the first share to the second.
-_HURRY = (0.25, 0.75)
+_SLOTS_A_THREAD = 4
+#: As shares of the room for a backlog: time is spare up to the first, and the rounds fall from all
+#: to none between the other two.
+_SPARE_TIME, _HURRY = 0.125, (0.25, 0.75)
+#: Arrays are read this many slots at a time.
+_PIECE_SLOTS = 2
 
 
 class Received(NamedTuple):
@@ -40,16 +41,13 @@ class Received(NamedTuple):
     is_hurried: bool
 
 
-@dataclasses.dataclass
-class Settings:
+class Settings(NamedTuple):
     """What may change while a stream runs."""
 
     detector: str = "search"
     rounds: int | None = None
     harq: HarqBuffers | None = None
     equalized: bool = False
-    #: Slots get fewer rounds while many wait, and count as `hurried`.
-    live: bool = False
 
 
 class Stream:
@@ -68,32 +66,39 @@ class Stream:
             raise ValueError(f"there are {antennas} antennas: the limit is 1 to {MOST_ANTENNAS}")
         if not 1 <= count("threads", threads) <= _MOST_THREADS:
             raise ValueError(f"threads is {threads}: the limit is 1 to {_MOST_THREADS}")
-        self._waveform, self._settings = waveform, settings
+        self._waveform, self.settings = waveform, settings
         self.finder = SlotFinder(waveform, antennas, schedule)
-        self._pool = futures.ThreadPoolExecutor(threads, "nr")
-        fitting = _LIVE_BYTES // (8 * SLOT_SYMBOLS * antennas * waveform.subcarriers)
+        self._pool = futures.ThreadPoolExecutor(threads, "nr") if threads > 1 else None
         self._depth = _SLOTS_A_THREAD * threads
-        self._live_depth = max(self._depth, min(_LIVE_SLOTS, fitting))
         self._pending: deque[futures.Future[Received]] = deque()
         #: The latest slot of each HARQ process.
         self._latest: dict[tuple[int, int], futures.Future[Any]] = {}
-        self._submitted, self._has_begun = 0, False
+        self._share_of_rounds, self._has_begun = 1.0, False
         self.hurried = 0
 
     def is_busy(self) -> bool:
         return bool(self._pending)
 
+    def keep_up(self, backlog: float) -> None:
+        """For a source that does not wait, whose samples fill this share of the room for them."""
+        self.finder.keep_up(backlog < _SPARE_TIME)
+        self._share_of_rounds = min(1, max(0, (_HURRY[1] - backlog) / (_HURRY[1] - _HURRY[0])))
+
     def submit(self, slots: Iterable[Slot]) -> Iterator[Received]:
-        """Yields the results that it must wait for, to make room."""
+        """Yields the results that it must wait for, to make room. One thread waits for each."""
         for slot in slots:
-            while len(self._pending) >= (self._live_depth if self._settings.live else self._depth):
-                yield from self._oldest()
-            settings = dataclasses.replace(self._settings)
-            keys = [(g.rnti, g.harq_process) for g in slot.grants if settings.harq is not None]
-            self._latest = {key: job for key, job in self._latest.items() if not job.done()}
-            earlier = [self._latest[key] for key in keys if key in self._latest]
-            self._submitted += 1
-            job = self._pool.submit(self._decode, slot, settings, earlier, self._submitted)
+            task = slot, self.settings, self._share_of_rounds
+            if self._pool is None:
+                yield from self._pass_on(self._decode(*task))
+                continue
+            if len(self._pending) >= self._depth:
+                yield from self._pass_on(self._pending.popleft().result())
+            keys, earlier = [], []
+            if self.settings.harq is not None:
+                keys = [(grant.rnti, grant.harq_process) for grant in slot.grants]
+                self._latest = {key: job for key, job in self._latest.items() if not job.done()}
+                earlier = [self._latest[key] for key in keys if key in self._latest]
+            job = self._pool.submit(self._decode, *task, earlier)
             self._latest |= dict.fromkeys(keys, job)
             self._pending.append(job)
 
@@ -102,14 +107,14 @@ class Stream:
         if seconds and self._pending:
             futures.wait([self._pending[0]], seconds)
         while self._pending and (seconds is None or self._pending[0].done()):
-            yield from self._oldest()
+            yield from self._pass_on(self._pending.popleft().result())
 
     def shut_down(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
         self._pending.clear()
 
-    def _oldest(self) -> Iterator[Received]:
-        received = self._pending.popleft().result()
+    def _pass_on(self, received: Received) -> Iterator[Received]:
         self.hurried += received.is_hurried
         # A lock reaches back into the silence before the first slot.
         self._has_begun |= received.is_heard or "decoded" in received.got.status
@@ -117,19 +122,21 @@ class Stream:
             yield received
 
     def _decode(
-        self, slot: Slot, settings: Settings, earlier: list[futures.Future[Any]], serial: int
+        self,
+        slot: Slot,
+        settings: Settings,
+        share_of_rounds: float,
+        earlier: Sequence[futures.Future[Any]] = (),
     ) -> Received:
-        # Jobs start in order, so those that this one waits for have their threads already.
-        futures.wait(earlier)
-        rounds = allowed = options(settings.detector, settings.rounds)[1]
-        if settings.live:
-            fill = (self._submitted - serial) / self._live_depth
-            share = (_HURRY[1] - fill) / (_HURRY[1] - _HURRY[0])
-            rounds = min(allowed, max(0, math.floor(share * allowed)))
         place, waveform = slot.place, self._waveform
-        chosen = vars(settings) | {"rounds": rounds}
-        del chosen["live"]
-        got = receive(waveform.carrier, slot.grants, slot.grid, place.number, **chosen)
+        grid = waveform.demodulate(slot.samples, place)
+        allowed = options(settings.detector, settings.rounds)[1]
+        rounds = math.floor(share_of_rounds * allowed)
+        # Jobs start in order, so those that this one waits for have their threads already.
+        for job in earlier:
+            job.result()
+        chosen = settings._asdict() | {"rounds": rounds}
+        got = receive(waveform.carrier, slot.grants, grid, place.number, **chosen)
         start = round(place.start)
         got = dataclasses.replace(
             got,
@@ -181,13 +188,14 @@ def receive_samples(
 
     settings = Settings(detector, rounds, harq, equalized)
     stream = Stream(waveform, len(streams), schedule, settings, threads)
-    return (received.got for received in _run(stream, streams, round(waveform.mean_length)))
+    piece = round(_PIECE_SLOTS * waveform.mean_length)
+    return (received.got for received in _run(stream, np.asarray(streams), piece))
 
 
 def _run(stream: Stream, samples: NDArray[Any], piece: int) -> Iterator[Received]:
     try:
         for first in range(0, samples.shape[1], piece):
-            yield from stream.submit(stream.finder.push(samples[:, first : first + piece]))
+            yield from stream.submit(stream.finder.push([*samples[:, first : first + piece]]))
         yield from stream.submit(stream.finder.close())
         yield from stream.finished(None)
     finally:

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Any, NamedTuple
 
@@ -11,16 +10,15 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ._dmrs_match import Grants, Match, levelled, pilots_of, without_tones
-from ._waveform import Place, Waveform, turns
+from .. import _nr
+from ._dmrs_match import Grants, Match, pilots_of
+from ._waveform import Place, Waveform
 
 #: A path counts if it has this share of the strongest's power, and this many deviations of noise.
 _PATH_SHARE, _PATH_DEVIATIONS = 0.01, 8.0
-#: From so many deviations on, the prefixes' correlation gives an offset, has signal to spare,
-#: and overrules the DMRS.
-_SEEN_PREFIXES, _STRONG_PREFIXES, _CLEAR_PREFIXES = 2.5, 4.5, 6.0
-#: Its peak is this wide to each side, in prefixes.
-_PEAK_WIDTH = 1.5
+#: From so many deviations on, the prefixes' correlation gives an offset, shows that something is
+#: being sent, and overrules the DMRS.
+_SEEN_PREFIXES, _ACTIVE_PREFIXES, _CLEAR_PREFIXES = 2.5, 4.5, 6.0
 #: The clock is measured between subcarriers at most this far apart, which covers 100 ppm.
 _CLOCK_LAG = 400
 
@@ -32,10 +30,15 @@ _OFFSET_PRIOR, _OFFSET_ERROR, _OFFSET_WALK = 0.015, 1e-3, 5e-4  # In subcarriers
 _JUMP = 5.0
 #: Moves that call for taking the slot again: in prefixes, in subcarriers, and of the clock.
 _LARGE_MOVES = (0.1, 0.004, 3e-6)
-#: After so many small moves in a row, only one slot in so many is measured,
-_SETTLED, _STRIDE = 4, 5
-#: unless its match differs from the last one's by this share of the score, or of a prefix.
-_CHANGED_SCORE, _CHANGED_DELAY = 0.05, 0.25
+#: The slots from one measurement of the paths to the next double after each small move, up to this,
+_LONGEST_STRIDE = 64
+#: unless the mean delay changes by this share of a prefix, or the offset by this of a subcarrier.
+_CHANGED_DELAY, _CHANGED_OFFSET = 0.25, 0.02
+#: When time is short the stride is the longest, and changes must be this many times larger.
+_HURRIED_TOLERANCE = 2
+
+#: The background's power follows with this gain, and a rise of so many deviations stands out.
+_BACKGROUND_GAIN, _RISE = 1 / 16, 4.5
 
 
 class Estimate(NamedTuple):
@@ -51,6 +54,9 @@ class Prefixes(NamedTuple):
     is_clear: bool
     #: What remains of the offset, in subcarriers.
     offset: Estimate
+    #: There are symbols, wherever they start.
+    is_active: bool
+    log_power: float
 
 
 class Paths(NamedTuple):
@@ -64,45 +70,26 @@ class Paths(NamedTuple):
     clock: Estimate | None
 
 
-def measure_prefixes(
-    waveform: Waveform, samples: NDArray[Any], first: int, place: Place
-) -> Prefixes:
-    """c[t] = sum of x[n + N] conj(x[n]) over the prefixes, if the slot started t samples later.
-
-    Van de Beek, Sandell and Borjesson, 1997. A tone adds the same to every t, and is taken off.
-    """
-    size, prefix, x = waveform.size, waveform.prefix, levelled(samples)
-    running = np.cumsum((x[:, size:] * x[:, :-size].conj()).sum(axis=0), dtype=complex)
-    shifts = np.arange(-size // 2, size // 2, max(1, prefix // 9))
-    ends = round(place.start) - first + waveform.bodies(place.number)[:, None] + shifts - 1
-    fits = (running[ends] - running[ends - prefix]).sum(axis=0)
-    peak = np.argmax(abs(fits - fits.mean()))
-    rest = fits[abs(shifts - shifts[peak]) > _PEAK_WIDTH * prefix]
-    noise = float(rest.std()) + 1e-30
-    tone = rest.mean() if abs(rest.mean()) > noise else 0
-    fits -= tone
-    best = np.argmax(abs(fits) * (abs(shifts) <= prefix))
-    here = inner = fits[best]
-    if abs(here) > _STRONG_PREFIXES * noise:
-        # Multipath biases the angle at a prefix's two ends, so its middle third is better.
-        edge, last = prefix // 3, ends[:, best]
-        inner = (running[last - edge] - running[last - prefix + edge]).sum() - tone / 3
-    offset = float(np.angle(inner * turns(np.array(-place.offset)))) / (2 * np.pi)
-    is_seen = abs(here) > _SEEN_PREFIXES * noise
-    deviation = noise / (2 * np.pi * math.sqrt(2) * abs(here)) if is_seen else 1.0
+def measure_prefixes(waveform: Waveform, samples: NDArray[Any], place: Place) -> Prefixes:
+    size = waveform.size
+    bodies = [size + body for body in waveform.bodies(place.number)]
+    peak, here, turn, log_power = _nr.correlate_prefixes(samples, bodies, size, waveform.prefix)
+    deviation = 1 / (2 * math.pi * math.sqrt(2) * here) if here > _SEEN_PREFIXES else 1.0
     return Prefixes(
-        bool(abs(fits[peak]) > max(_CLEAR_PREFIXES * noise, 2 * abs(here))),
-        bool(abs(here) > _CLEAR_PREFIXES * noise),
-        Estimate(offset, deviation),
+        misplaced=peak > max(_CLEAR_PREFIXES, 2 * here),
+        is_clear=here > _CLEAR_PREFIXES,
+        offset=Estimate(math.remainder(turn - place.offset, 1), deviation),
+        is_active=peak > _ACTIVE_PREFIXES,
+        log_power=log_power,
     )
 
 
-def measure_paths(waveform: Waveform, grants: Grants, match: Match, grid: NDArray[Any]) -> Paths:
+def measure_paths(waveform: Waveform, grants: Grants, match: Match, spectra: NDArray[Any]) -> Paths:
     """From each layer's h[t] = IFFT over k of Y[k] conj(r[k]), on each DMRS or pair of them."""
     size = scipy.fft.next_fast_len(max(2 * waveform.subcarriers, 128))
     references = [pilots_of(waveform.carrier, grant, match.number) for grant in grants]
     rows = np.unique(np.concatenate([symbols for symbols, _ in references]))
-    bodies, spectra = waveform.bodies(match.number), without_tones(levelled(grid[:, rows]))
+    bodies = np.array(waveform.bodies(match.number))
     profile, clocks = np.zeros(size), []
     changes: list[tuple[float, NDArray[Any]]] = []
     for grant, (symbols, pilots) in zip(grants, references, strict=True):
@@ -124,7 +111,7 @@ def measure_paths(waveform: Waveform, grants: Grants, match: Match, grid: NDArra
     per_sample = size / waveform.size
     reach = math.ceil(waveform.prefix * per_sample)
     delays = round(match.start * per_sample) + np.arange(-reach - 1, reach + 2)
-    low, middle = np.percentile(profile, [16, 50])
+    low, middle = np.sort(profile)[[round(0.16 * size), size // 2]]
     before, height, after = (profile[delays[i:][: 2 * reach + 1]] - middle for i in range(3))
     delays = delays[1:-1]
     lowest = min(height.max(), max(_PATH_DEVIATIONS * (middle - low), _PATH_SHARE * height.max()))
@@ -174,13 +161,19 @@ def offset_error(prefixes: Prefixes, paths: Paths) -> Estimate:
 
 
 class Tracker:
-    """Kalman filters for the slots' start with the clock that moves it, and for the offset."""
+    """Kalman filters for the slots' start with the clock that moves it, and for the offset.
+
+    It holds only values that cannot change, so a shallow copy is a filter of its own.
+    """
 
     def __init__(self, waveform: Waveform, place: Place) -> None:
         self._waveform, self.place = waveform, place
-        self._covariance = np.diag([float(waveform.prefix), _CLOCK_PRIOR]) ** 2
+        #: The start's variance, its covariance with the clock, and the clock's variance.
+        self._covariance = float(waveform.prefix) ** 2, 0.0, _CLOCK_PRIOR**2
         self._offset_variance = _OFFSET_PRIOR**2
-        self._small_moves, self._measured = 0, (place.ordinal, Match(0.0, 0, 0.0, 0.0))
+        self._stride, self._dmrs_gives_offset = 1, False
+        #: The latest measured slot's ordinal, mean delay, and offset by its prefixes.
+        self._measured = -math.inf, 0.0, 0.0
 
     def advance(self, number: int, slots: int = 1, missing: float = 0.0) -> None:
         """To a slot some way ahead or behind, when `missing` samples are lost on the way."""
@@ -189,53 +182,81 @@ class Tracker:
         samples = (slots - slots % 2) * waveform.mean_length
         samples += slots % 2 * waveform.length(place.number)
         start = place.start + samples * (1 + place.clock) - missing
-        self.place = place._replace(ordinal=place.ordinal + slots, number=number, start=start)
-        step = np.array([[1, samples], [0, 1]])
-        walk = np.diag([_TIMING_WALK * waveform.prefix, _CLOCK_WALK]) ** 2
-        self._covariance = step @ self._covariance @ step.T + abs(slots) * walk
+        self.place = Place(place.ordinal + slots, number, start, *place[3:])
+        timing, both, clock = self._covariance
+        timing += samples * (2 * both + samples * clock)
+        self._covariance = (
+            timing + abs(slots) * (_TIMING_WALK * waveform.prefix) ** 2,
+            both + samples * clock,
+            clock + abs(slots) * _CLOCK_WALK**2,
+        )
         self._offset_variance += abs(slots) * _OFFSET_WALK**2
 
-    def can_skip(self, match: Match) -> bool:
-        """Measuring takes longer than decoding a clean slot, and a steady stream needs little."""
-        ordinal, last = self._measured
-        return (
-            self._small_moves >= _SETTLED
-            and self.place.ordinal - ordinal < _STRIDE
-            and abs(match.score - last.score) < _CHANGED_SCORE * last.score
-            and abs(match.start - last.start) < _CHANGED_DELAY * self._waveform.prefix
+    def coasts(self, match: Match, prefixes: Prefixes, is_hurried: bool) -> bool:
+        """Whether the slot lies as expected. Measuring its paths costs more than decoding it."""
+        ordinal, delay, offset = self._measured
+        error, deviation = prefixes.offset
+        stride, slack = (_LONGEST_STRIDE, _HURRIED_TOLERANCE) if is_hurried else (self._stride, 1)
+        is_expected = (
+            0 < self.place.ordinal - ordinal < stride
+            and abs(match.start - delay) < slack * _CHANGED_DELAY * self._waveform.prefix
+            and abs(self.place.offset + error - offset) < slack * _CHANGED_OFFSET + 3 * deviation
         )
-
-    def copy(self) -> Tracker:
-        twin = copy.copy(self)
-        twin._covariance = self._covariance.copy()
-        return twin
+        if is_expected and not self._dmrs_gives_offset:
+            self._correct_offset(prefixes.offset, prefixes.is_clear)
+        return is_expected
 
     def correct(self, match: Match, prefixes: Prefixes, paths: Paths) -> bool:
-        """Whether that moves the slot so far that its grid should be taken again."""
-        if paths.delay.value**2 > _JUMP**2 * (self._covariance[0, 0] + paths.delay.deviation**2):
-            self._covariance[0, 0] += self._waveform.prefix**2
-        change = np.zeros(2)
+        """Whether that moves the slot far."""
+        prefix, (timing, both, clock) = self._waveform.prefix, self._covariance
+        if paths.delay.value**2 > _JUMP**2 * (timing + paths.delay.deviation**2):
+            timing += prefix**2
+        covariance, change = np.array([[timing, both], [both, clock]]), np.zeros(2)
         for row, measured in enumerate([paths.delay, paths.clock]):
             if measured is not None:
-                column = self._covariance[:, row].copy()
+                column = covariance[:, row].copy()
                 gain = column / (column[row] + measured.deviation**2)
                 change += gain * (measured.value - change[row])
-                self._covariance -= np.outer(gain, column)
+                covariance -= np.outer(gain, column)
+        (timing, both), (_, clock) = covariance.tolist()
+        self._covariance = timing, both, clock
+        place, (later, faster) = self.place, change.tolist()
+        self.place = place._replace(
+            start=place.start + later, clock=place.clock + faster, spread=paths.spread
+        )
+        self._dmrs_gives_offset = paths.offset is not None
+        is_trusted = prefixes.is_clear or self._dmrs_gives_offset
+        higher = self._correct_offset(offset_error(prefixes, paths), is_trusted)
 
-        error, deviation = offset_error(prefixes, paths)
-        is_trusted = prefixes.is_clear or paths.offset is not None
+        is_large = bool(np.any(np.abs([later / prefix, higher, faster]) > _LARGE_MOVES))
+        self._stride = max(1, self._stride // 4) if is_large else 2 * self._stride
+        self._stride = min(self._stride, _LONGEST_STRIDE)
+        self._measured = place.ordinal, match.start - later, place.offset + prefixes.offset.value
+        return is_large
+
+    def _correct_offset(self, measured: Estimate, is_trusted: bool) -> float:
+        error, deviation = measured
         if is_trusted and error**2 > _JUMP**2 * (self._offset_variance + deviation**2):
             self._offset_variance += error**2
         share = self._offset_variance / (self._offset_variance + deviation**2)
         self._offset_variance *= 1 - share
-        self.place = self.place._replace(
-            start=self.place.start + change[0],
-            clock=self.place.clock + change[1],
-            offset=self.place.offset + share * error,
-            spread=paths.spread,
-        )
-        moves = np.abs([change[0] / self._waveform.prefix, share * error, change[1]])
-        is_large = bool(np.any(moves > _LARGE_MOVES))
-        self._small_moves = 0 if is_large else self._small_moves + 1
-        self._measured = self.place.ordinal, match
-        return is_large
+        self.place = self.place._replace(offset=float(self.place.offset + share * error))
+        return share * error
+
+
+class Background:
+    """The power of the slots in which no DMRS was heard."""
+
+    def __init__(self, samples: float) -> None:
+        """`samples` are those of a slot on all antennas, which set the variance of white noise."""
+        self._least_variance = self._variance = 1 / samples
+        self._log_power = math.inf
+
+    def rises(self, log_power: float) -> bool:
+        """Whether this slot stands out. A lasting rise becomes the background."""
+        rise, limit = log_power - self._log_power, _RISE * math.sqrt(self._variance)
+        self._log_power = log_power if rise < -limit else self._log_power + _BACKGROUND_GAIN * rise
+        if abs(rise) < limit:
+            change = _BACKGROUND_GAIN / 4 * (rise**2 - self._variance)
+            self._variance = max(self._variance + change, self._least_variance)
+        return rise > limit

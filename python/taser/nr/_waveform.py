@@ -3,8 +3,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _nr
 from .._api.arguments import numeric
 from ._carrier import SLOT_SYMBOLS, Carrier
 from ._grant import check_slot
@@ -47,14 +50,7 @@ def usual_rate(carrier: Carrier) -> float:
 
 
 def turns(cycles: ArrayLike) -> NDArray[np.complex64]:
-    """exp(2 pi j cycles), several times faster than NumPy's complex exponential."""
-    return _phasors((2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32))
-
-
-def _phasors(angles: NDArray[np.float32]) -> NDArray[np.complex64]:
-    points = np.empty(np.shape(angles), np.complex64)
-    points.real, points.imag = np.cos(angles), np.sin(angles)
-    return points
+    return np.asarray(np.exp(2j * np.pi * np.asarray(cycles)), np.complex64)
 
 
 class Waveform:
@@ -71,7 +67,6 @@ class Waveform:
         per_subframe = carrier.spacing_khz // 15
         self.slots = carrier.slots_per_frame
         self.mean_length = self.rate / 100 / self.slots
-        self.frequencies = np.arange(self.subcarriers) - self.subcarriers // 2
 
         # Every half millisecond starts with a prefix that is 16 / 30.72 microseconds longer.
         prefixes = np.full(SLOT_SYMBOLS * per_subframe, self.prefix)
@@ -79,11 +74,15 @@ class Waveform:
         bodies = np.cumsum(prefixes + self.size) - self.size
         cycles = Fraction(float(carrier.frequency)) / Fraction(self.rate)
         phases = turns(np.array([float(-cycles * int(body) % 1) for body in bodies]))
-        self._prefixes, self._phases = (
-            prefixes.reshape(-1, SLOT_SYMBOLS),
-            phases.reshape(-1, SLOT_SYMBOLS),
-        )
-        self._bodies = np.cumsum(self._prefixes + self.size, axis=1) - self.size
+        self._prefixes = prefixes.reshape(-1, SLOT_SYMBOLS)
+        self._phases = phases.reshape(-1, SLOT_SYMBOLS)
+        self._undo_phases: list[list[complex]] = self._phases.conj().tolist()
+        ends = np.cumsum(self._prefixes + self.size, axis=1)
+        self._bodies: list[list[int]] = (ends - self.size).tolist()
+
+    @functools.cached_property
+    def fft(self) -> _nr.Fft:
+        return _nr.Fft(self.size)
 
     def _fft_size(self, rate: float) -> int:
         if not isinstance(rate, numbers.Real):
@@ -99,17 +98,17 @@ class Waveform:
             f"{lowest * step / 1e6:g}e6 up, such as {usual_rate(self.carrier) / 1e6:g}e6"
         )
 
-    def bodies(self, slot: int) -> NDArray[np.int64]:
+    def bodies(self, slot: int) -> list[int]:
         """Where each symbol's prefix ends, from the start of the slot."""
-        return np.asarray(self._bodies[slot % len(self._bodies)])
+        return self._bodies[slot % len(self._bodies)]
 
     def length(self, slot: int) -> int:
-        return int(self.bodies(slot)[-1]) + self.size
+        return self.bodies(slot)[-1] + self.size
 
     def modulate(self, grid: NDArray[Any], slot: int) -> NDArray[np.complex64]:
         row = slot % len(self._bodies)
         spectra = np.zeros((*grid.shape[:-1], self.size), np.complex64)
-        spectra[..., self.frequencies] = grid * self._phases[row, :, None]
+        spectra[..., np.arange(self.subcarriers) - self.subcarriers // 2] = grid * self._phases[row, :, None]
         bodies = scipy.fft.ifft(spectra, norm="ortho", overwrite_x=True)
         pieces = [
             bodies[..., symbol, first:]
@@ -118,26 +117,23 @@ class Waveform:
         ]
         return np.concatenate(pieces, axis=-1)
 
-    def demodulate(self, samples: NDArray[Any], first: int, place: Place) -> NDArray[np.complex64]:
-        """The grid (antennas, 14, subcarriers) of `samples`, which begin at sample `first`.
+    def span(self, place: Place) -> tuple[int, int]:
+        """The first sample and the count of those that go with a slot: an FFT more at each end."""
+        return round(place.start) - self.size, self.length(place.number) + 2 * self.size
+
+    def demodulate(
+        self, samples: NDArray[Any], place: Place, symbols: Sequence[int] = range(SLOT_SYMBOLS)
+    ) -> NDArray[np.complex64]:
+        """From the samples of `span` to the grid (antennas, symbols, subcarriers).
 
         Each FFT starts inside its prefix, so that the paths have the same room on both sides.
         """
-        size, half = self.size, self.subcarriers // 2
         early = min(max(0, self.prefix - place.spread) / 2, self.prefix / 4)
-        bodies = place.start - first + self.bodies(place.number) * (1 + place.clock)
-        starts = np.rint(bodies - early).astype(int)
-        # The ramp that takes the offset off also moves the lowest subcarrier to the first bin.
-        ramp = turns((half - place.offset) / size * np.arange(size))
-        windows = np.empty((len(samples), len(starts), size), np.complex64)
-        for row, start in enumerate(starts.tolist()):
-            np.multiply(samples[:, start : start + size], ramp, out=windows[:, row])
-        spectra = scipy.fft.fft(windows, norm="ortho", overwrite_x=True)
-        slopes = (2 * np.pi / size * (bodies - starts)).astype(np.float32)
-        phases = self._phases[place.number % len(self._phases)].conj()
-        phases *= turns(-place.offset / size * starts)
-        back = _phasors(np.outer(slopes, self.frequencies.astype(np.float32))) * phases[:, None]
-        return np.asarray(spectra[..., : self.subcarriers] * back)
+        start, stretch = place.start - round(place.start) + self.size, 1 + place.clock
+        row = place.number % len(self._bodies)
+        bodies = [start + self._bodies[row][symbol] * stretch for symbol in symbols]
+        phases = [self._undo_phases[row][symbol] for symbol in symbols]
+        return self.fft.demodulate(samples, bodies, phases, early, place.offset, self.subcarriers)
 
 
 def modulate(

@@ -69,6 +69,8 @@ class _Reception(testbed.Reception):
         self.receiver._on_slot = self._write
         self._writers: list[Callable[[Received], None]] = []
         self._failure: OSError | None = None
+        #: The users of whom a block passed only with the other LDPC base graph.
+        self.other_base_graph = np.zeros(cell.users, bool)
 
     def count(self) -> int:
         return int(self.receiver.slots())
@@ -91,6 +93,7 @@ class _Reception(testbed.Reception):
 
     def _write(self, received: Received) -> None:
         self.keep_pace()
+        self.other_base_graph |= received.got.other_base_graph
         try:
             for writer in self._writers:
                 writer(received)
@@ -146,6 +149,13 @@ def _report(args: argparse.Namespace, reception: _Reception, deliveries: Any) ->
         {name: value if math.isfinite(value) else None for name, value in user._asdict().items()}
         for user in statistics
     ]
+    for user, has_other in zip(users, reception.other_base_graph.tolist(), strict=True):
+        user["other_base_graph"] = has_other
+    if others := ", ".join(map(str, np.flatnonzero(reception.other_base_graph))):
+        note(
+            f"the blocks of user {others} use the LDPC base graph that TS 38.212 does not choose, "
+            "as some of Sionna's do; other receivers will fail on them"
+        )
     if deliveries is not None:
         heard = []
         for user, delivery in zip(users, deliveries, strict=True):

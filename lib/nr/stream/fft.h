@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/table.h"
+
+namespace gr::taser::nr
+{
+
+//! X[k] = sum of x[n] exp(-2 pi j k n / N), for N a multiple of 64. Threads may share one.
+class fft
+{
+public:
+    explicit fft(dsp::extent size);
+
+    dsp::extent size() const { return dsp::length_of(d_roots); }
+    //! Overwrites both arrays of size() values, and returns the one that holds X.
+    sample* transform(sample* x, sample* spare) const;
+
+private:
+    dsp::aligned_vector<sample> d_roots;
+    dsp::aligned_vector<sample> d_twiddles;
+};
+
+} // namespace gr::taser::nr
