@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import time
-from collections import deque
 from collections.abc import Iterator
 from itertools import count, islice
 
@@ -15,16 +14,18 @@ from numpy.typing import NDArray
 #: Spacing in kHz, resource blocks, sample rate, antennas and users.
 CASES = [(15, 6, 1.92e6, 2, 2), (30, 51, 30.72e6, 4, 2), (30, 51, 30.72e6, 16, 8)]
 SNR_DB = 20
-#: The radio frames that are timed, and those before them.
-FRAMES, SETTLING_FRAMES = 20, 5
+#: The first run holds the search. Each has so many radio frames.
+RUNS, FRAMES = 4, 7
 
 
-def milliseconds(results: Iterator[object], skipped: int, timed: int) -> float:
-    """For each of so many results, after the first few."""
-    deque(islice(results, skipped), 0)
-    start = time.perf_counter()
-    assert sum(1 for _ in islice(results, timed)) == timed
-    return 1e3 * (time.perf_counter() - start) / timed
+def milliseconds(results: Iterator[object], slots: int) -> float:
+    """For each result, in the fastest of the runs."""
+    times = []
+    for _ in range(RUNS):
+        start = time.perf_counter()
+        assert sum(1 for _ in islice(results, FRAMES * slots)) == FRAMES * slots
+        times.append(time.perf_counter() - start)
+    return 1e3 * min(times) / (FRAMES * slots)
 
 
 def measure(spacing: int, blocks: int, rate: float, antennas: int, users: int) -> list[float]:
@@ -47,12 +48,12 @@ def measure(spacing: int, blocks: int, rate: float, antennas: int, users: int) -
     noises = [(10 ** (-SNR_DB / 10) / 2) ** 0.5 * each.view(np.complex64)[..., 0] for each in parts]
 
     def from_samples(frames: list[NDArray[np.complex64]], threads: int = 1) -> float:
-        samples = np.hstack(sent + frames * (SETTLING_FRAMES + FRAMES + 2))
+        samples = np.hstack(sent + frames * (RUNS * FRAMES))
         results = nr.receive_samples(carrier, grants, samples, rate, threads=threads)
-        return milliseconds(results, SETTLING_FRAMES * slots, FRAMES * slots)
+        return milliseconds(results, slots)
 
     decoded = (nr.receive(carrier, grants, grids[n % slots], n % slots) for n in count())
-    times = [10 / slots, milliseconds(decoded, slots, FRAMES * slots)]
+    times = [10 / slots, milliseconds(decoded, slots)]
     return [*times, from_samples(sent), from_samples(sent, 2), from_samples(noises)]
 
 

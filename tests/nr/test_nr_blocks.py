@@ -9,7 +9,7 @@ import pmt
 import pytest
 from block_harness import finish, log_of, wait_until
 from gnuradio import blocks, gr, taser
-from gnuradio.taser import nr, ofdm
+from gnuradio.taser import _nr, nr, ofdm
 from gnuradio.taser.nr import _receiver, _stream
 from nr_air import air, expected, grants_for
 
@@ -169,6 +169,14 @@ def test_only_a_live_stream_loses_rounds_and_it_keeps_every_slot(
     assert (min(allowed), allowed[-1]) == (0 if live else 5, 5)
     assert receiver.hurried_slots() == sum(rounds < 5 for rounds in allowed)
     assert ("fewer rounds" in log_of(capfd)) == live
+
+
+def test_the_receiver_keeps_its_plan_from_one_call_to_the_next(monkeypatch):
+    made, make = [], _nr.Receiver
+    monkeypatch.setattr(_nr, "Receiver", lambda *shape: made.append(shape) or make(*shape))
+    receiver = nr.receiver(CARRIER, TWO, 2, RATE)
+    run(playing(air(CARRIER, TWO, range(20)).samples, receiver))
+    assert (receiver.slots(), len(made)) == (20, 1)
 
 
 def test_the_monitors_outputs_hold_each_users_snr_gains_and_symbols():

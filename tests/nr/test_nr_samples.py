@@ -8,7 +8,8 @@ import tracemalloc
 import numpy as np
 import pytest
 from gnuradio.taser import nr
-from gnuradio.taser.nr import _stream
+from gnuradio.taser.nr import _slot_finder, _stream
+from gnuradio.taser.nr._dmrs_match import Search
 from gnuradio.taser.nr._slot_finder import SlotFinder
 from gnuradio.taser.nr._waveform import Waveform
 from nr_air import air, decoded, expected, gaussian, grants_for
@@ -118,6 +119,61 @@ def test_bursts_at_unrelated_times_and_offsets_are_each_found():
     got = received(bursts[0], samples=np.hstack([burst.samples for burst in bursts]))
     assert decoded(got) == sum(map(expected, bursts), [])
     assert got[0].start == pytest.approx(5000, abs=2)
+
+
+def calls_of(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: calls.append(0) or function(*given))
+    return calls
+
+
+def without_spare_time(samples, rate):
+    """What `received` gives behind a radio whose samples keep piling up."""
+    settings = _stream.Settings()
+    stream = _stream.Stream(Waveform(CARRIER, rate), 2, lambda *_: tuple(TWO), settings, 1)
+    stream.keep_up(0.2)
+    slots = [*stream.finder.push(samples), *stream.finder.close()]
+    return [each.got for each in stream.submit(slots)]
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+@pytest.mark.parametrize("late", [0, 40, 1100])
+def test_an_idle_cell_is_not_searched_and_loses_no_slot_after(late, is_live, monkeypatch):
+    first, second = air(CARRIER, TWO, range(3)), air(CARRIER, TWO, range(3, 5), lead=late, seed=1)
+    idle = 0.1 * gaussian(np.random.default_rng(0), 2, 400 * SLOT)
+    samples = np.hstack([first.samples, idle, second.samples])
+    searches = calls_of(monkeypatch, Search, "matches")
+    got = without_spare_time(samples, first.rate) if is_live else received(first, samples=samples)
+    assert decoded(got) == expected(first) + expected(second)
+    assert len(got) >= 404 and len(searches) <= (5 if is_live else 20)
+
+
+def test_a_weak_and_narrow_grant_is_found_after_idle_time():
+    carrier, grants = nr.Carrier(25), grants_for(1, mcs=0, blocks=2, first_block=20)
+    sent = air(carrier, grants, range(10), snr_db=0, lead=200_000)
+    assert decoded(received(sent, grants, carrier)) == expected(sent)
+
+
+def test_without_spare_time_another_cells_signal_gets_few_searches(monkeypatch):
+    stranger = air(nr.Carrier(8, 30, cell_id=2), TWO, range(20))
+    searches = calls_of(monkeypatch, Search, "matches")
+    assert without_spare_time(np.tile(stranger.samples, 15), stranger.rate) == []
+    assert len(searches) == 4
+
+
+def test_without_spare_time_a_search_goes_to_a_slot_that_is_sent():
+    stranger = air(nr.Carrier(8, 30, cell_id=2), TWO, range(20)).samples
+    sent = air(CARRIER, TWO, range(20), silent=lambda index, _: index % 10 != 7)
+    got = without_spare_time(np.hstack([stranger, *[sent.samples] * 12]), sent.rate)
+    assert decoded(got)[-6:] == expected(sent) * 3
+
+
+def test_the_paths_of_steady_bursts_are_seldom_measured(monkeypatch):
+    sent = air(CARRIER, TWO, range(20), silent=lambda index, user: index % (3 + user) > 0)
+    measurements = calls_of(monkeypatch, _slot_finder, "measure_paths")
+    got = received(sent, samples=np.tile(sent.samples, 15))
+    assert [each.payloads for each in got] == sent.payloads * 15
+    assert len(measurements) < 20
 
 
 @pytest.mark.parametrize("spacing", [30, 60])

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.taser import nr
+from gnuradio.taser.nr._waveform import Place, Waveform
 from nr_air import gaussian
 
 
@@ -33,6 +34,21 @@ def test_every_slot_of_a_subframe_follows_the_standards_formula(mu):
     slots = [nr.modulate(carrier, grid, rate, (9 << mu) + n) for n, grid in enumerate(grids)]
     assert sum(map(len, slots)) == rate / 1000
     np.testing.assert_allclose(np.concatenate(slots), np.concatenate(symbols), atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [128, 256, 384, 640, 1024, 128 * 21, 128 * 13, 4096])
+def test_demodulation_undoes_modulation_and_an_offset_at_any_size(size):
+    carrier = nr.Carrier(min(size // 12, 275), 60, frequency=3.5004e9)
+    grid = gaussian(np.random.default_rng(size), 2, 14, carrier.subcarriers)
+    samples = np.pad(nr.modulate(carrier, grid, size * 60e3, 2), ((0, 0), (size, size)))
+    samples *= np.exp(2j * np.pi * 1.3 / size * np.arange(samples.shape[1]))
+    back = Waveform(carrier, size * 60e3).demodulate(samples, Place(2, 2, 0.0, 1.3))
+    np.testing.assert_allclose(back, grid, atol=2e-5)
+
+
+def test_the_rate_of_sionnas_time_domain_is_refused_with_what_to_do():
+    with pytest.raises(ValueError, match="Sionna.*nr.modulate"):
+        nr.receive_samples(nr.Carrier(51), [], np.zeros((1, 9), complex), 612 * 30e3)
 
 
 def test_leading_axes_are_kept():

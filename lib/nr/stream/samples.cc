@@ -18,6 +18,7 @@ using wide = std::complex<double>;
 
 constexpr float largest_power = 1e30F;
 constexpr float least_power = 1e-36F;
+constexpr extent cached_samples = 1024; //!< That a second pass finds in the nearest cache.
 constexpr extent starts_per_prefix = 9;
 constexpr double peak_width = 1.5;    //!< To each side, in prefixes.
 constexpr double strong_sigmas = 4.5; //!< From which the prefixes have signal to spare.
@@ -34,10 +35,13 @@ const sample* antenna_samples::at(extent antenna, extent first, extent length) c
 
 void copy_finite(const sample* x, sample* out, extent count)
 {
-    std::copy_n(x, count, out);
-    if (!(energy_of(out, count) < largest_power))
-        std::replace_if(
-            out, out + count, [](sample value) { return !(std::norm(value) < largest_power); }, 0);
+    const auto is_broken = [](sample value) { return !(std::norm(value) < largest_power); };
+    for (extent first = 0; first < count; first += cached_samples) {
+        const extent length = std::min(cached_samples, count - first);
+        std::copy_n(x + first, length, out + first);
+        if (!(energy_of(x + first, length) < largest_power))
+            std::replace_if(out + first, out + first + length, is_broken, 0);
+    }
 }
 
 void demodulate(const fft& plan, const antenna_samples& samples,
@@ -72,18 +76,17 @@ prefix_correlation correlate_prefixes(const antenna_samples& samples,
                                       const std::vector<extent>& bodies, extent size, extent prefix)
 {
     const extent span = size + prefix;
-    const extent length = bodies.back() - bodies.front() + span;
     table folded(2, span);
     double log_power = 0;
     for (extent b = 0; b < samples.antennas; ++b) {
-        const float energy = energy_of(samples.at(b, bodies.front() - prefix, length), length);
-        const float power = energy / float(length) + least_power;
-        log_power += std::log(power) / double(samples.antennas);
+        float power = least_power;
         std::fill_n(folded.row(1), span, 0);
         for (const extent body : bodies) {
             const sample* x = samples.at(b, body - prefix - size / 2, span + size);
             add_conjugate_product(x + size, x, folded.row(1), span);
+            power += energy_of(x + size / 2, span) / float(span * length_of(bodies));
         }
+        log_power += std::log(power) / double(samples.antennas);
         add_scaled(folded.row(1), 1 / power, folded.row(0), span);
     }
     std::vector<wide> running(span + 1);

@@ -24,7 +24,7 @@ from ._cell import checked_grants
 from ._grant import Grant
 from ._grant_table import GrantTable
 from ._harq import HarqBuffers
-from ._receive import options
+from ._receive import _cached, options
 from ._statistics import FIGURES, UserStatistics, UserTotals
 from ._stream import Received, Settings, Stream
 from ._waveform import Waveform
@@ -99,6 +99,7 @@ class receiver(PythonBlock, gr.basic_block):
         self._displays: list[deque[NDArray[Any]]] = [deque() for _ in outputs]
         self._slots = self._hurried = 0
         self._setting = threading.Lock()
+        self._cached: dict[str, Any] = {}
         self._refused = Tally(self.name(), "grants ignored")
         #: The apps' way to each slot, which no end of the flowgraph can cut short.
         self._on_slot: Callable[[Received], None] = lambda _: None
@@ -176,6 +177,14 @@ class receiver(PythonBlock, gr.basic_block):
         return [1 if is_busy or has_ended else wanted + 1 for has_ended in ended]
 
     def general_work(self, input_items: Streams, output_items: Streams) -> int:
+        # GNU Radio gives each call a new Python thread state, and with it no cached C++ receiver.
+        vars(_cached).update(self._cached)
+        try:
+            return self._work(input_items, output_items)
+        finally:
+            self._cached = dict(vars(_cached))
+
+    def _work(self, input_items: Streams, output_items: Streams) -> int:
         stream, count = self._stream, min(map(len, input_items)) - 1
         if any(self._displays):
             pass

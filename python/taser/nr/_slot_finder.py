@@ -26,9 +26,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _nr
+from ._activity import Activity
 from ._dmrs_match import Grants, Match, Search, match_slot, perfect_score
 from ._receive import receive
-from ._tracking import Background, Prefixes, Tracker, measure_paths, measure_prefixes
+from ._tracking import Prefixes, Tracker, measure_paths, measure_prefixes
 from ._waveform import Place, Waveform
 
 #: From a slot's ordinal and its number to its grants.
@@ -57,6 +58,7 @@ _SEARCH_OFFSET_ERROR = 0.08
 # In slots.
 _PATIENCE = 8
 _QUIET_SLOTS = 10
+_IDLE_SLOTS = 2
 _HELD_SLOTS = (_QUIET_SLOTS + 2, 40)
 #: The cover codes and CDM groups let a wrong lock match, so a CRC must vouch for it this often,
 #: by whether the last one did. Clear prefixes keep a proven lock proven.
@@ -145,7 +147,9 @@ class SlotFinder:
         self.last = Place(-1, 0, -math.inf)
         self._searcher, self._level = Search(waveform), 0.0
         self._is_proven, self._audit_in = False, 0
-        self._background, self._unheard = Background(antennas * waveform.mean_length), 0
+        self._activity = Activity(waveform)
+        #: Slots without a DMRS: since the lock, and in a row.
+        self._unheard = self._quiet = 0
         self._is_live = self._is_hurried = False
         self._searches_left = float(_SAVED_SEARCHES)
         self._begin(0)
@@ -154,8 +158,8 @@ class SlotFinder:
         room = round(_SPARE_SLOTS * self._waveform.mean_length)
         self._samples, self._ended = _Samples(self._antennas, sample, room), False
         self._waiting: deque[Place] = deque()
-        #: The ordinals of the slots that are worth a search.
-        self._suspects: set[int] = set()
+        #: The slots that are worth a search: by ordinal, the log of their power.
+        self._suspects: dict[int, float] = {}
         self._searched = -math.inf
         self._unproven: Tracker | None = None
 
@@ -210,28 +214,32 @@ class SlotFinder:
             self._audit_in -= 1
             if self._audit_in < 0 and self._audit_moves_lock(heard):
                 return
-            self.state, self._unproven = State.LOCKED, None
+            self.state, self._unproven, self._quiet = State.LOCKED, None, 0
             yield from self._release(len(self._waiting))
             yield from self._deliver(heard._replace(is_heard=True))
         else:
             self.state = State.QUIET if self.state is State.LOCKED else self.state
-            self._wait(slot.place, prefixes)
-            if self.state is State.SEARCHING or len(self._waiting) > _QUIET_SLOTS:
+            self._wait(slot, prefixes)
+            if self.state is State.SEARCHING or self._quiet > _QUIET_SLOTS:
                 if self._search_waiting() or self._settle_for_unproven(_PATIENCE):
                     return
-            yield from self._release(len(self._waiting) - self._held)
+            is_idle = self.state is State.QUIET and not self._suspects
+            yield from self._release(len(self._waiting) - (_IDLE_SLOTS if is_idle else self._held))
         oldest = self._waiting[0] if self._waiting else self._tracker.place
         self._samples.forget_before(oldest.start - self._waveform.mean_length)
         self._advance(1)
 
-    def _wait(self, place: Place, prefixes: Prefixes) -> None:
+    def _wait(self, slot: Slot, prefixes: Prefixes) -> None:
+        place = slot.place
         self._waiting.append(place)
-        if self._background.rises(prefixes.log_power) or prefixes.is_active:
+        if self._activity.is_in(slot.grants, slot.samples, place, prefixes):
             # A short grant's power may lie in the slot before or after that in which it starts.
-            self._suspects.update(range(place.ordinal - 1, place.ordinal + 2))
+            self._suspects.setdefault(place.ordinal - 1, -math.inf)
+            self._suspects |= {place.ordinal: prefixes.log_power, place.ordinal + 1: -math.inf}
         elif self._unheard % _BLIND_PERIOD < (1 if self._is_live else _BLIND_SLOTS):
-            self._suspects.add(place.ordinal)
+            self._suspects[place.ordinal] = -math.inf
         self._unheard += 1
+        self._quiet += 1
 
     def _number(self, ordinal: int, repeats: bool) -> int:
         steps = 0 if repeats else ordinal - self._anchor.ordinal
@@ -249,7 +257,8 @@ class SlotFinder:
     def _release(self, count: int) -> Iterator[Slot]:
         for _ in range(count):
             place = self._waiting.popleft()
-            self._suspects -= {place.ordinal - 1, place.ordinal}
+            for ordinal in (place.ordinal - 1, place.ordinal):
+                self._suspects.pop(ordinal, None)
             if self.state is not State.SEARCHING:
                 yield from self._deliver(self._cut(place))
 
@@ -287,7 +296,7 @@ class SlotFinder:
     def _listen(self, slot: Slot, prefixes: Prefixes) -> Slot | None:
         """The expected slot, if its DMRS is there."""
         look = self._look(slot, prefixes)
-        if look.match.score < _RENUMBERED and len(self._waiting) < _QUIET_SLOTS:
+        if look.match.score < _RENUMBERED and self._quiet < _QUIET_SLOTS:
             look = self._renumbered(look)
         slot, prefixes, match, _ = look
         # Misplaced prefixes mean a match with another port's DMRS, a part of a symbol away.
@@ -320,10 +329,11 @@ class SlotFinder:
 
     def _search_waiting(self) -> bool:
         """Whether that gave a new lock."""
-        for place in [place for place in self._waiting if place.ordinal in self._suspects]:
-            if place.start > self._searched and self._search(place):
-                return True
-        return False
+        suspects = self._suspects
+        places = [p for p in self._waiting if p.ordinal in suspects and p.start > self._searched]
+        if self._is_hurried and places:
+            places = [max(places, key=lambda place: suspects[place.ordinal])]
+        return any(self._search(place) for place in places)
 
     def _settle_for_unproven(self, patience: float = -math.inf) -> bool:
         found = self._unproven
@@ -407,7 +417,7 @@ class SlotFinder:
         self._tracker, self._anchor, self.state = tracker, new, State.LOCKED
         self._waiting.clear()
         self._suspects.clear()
-        self._unproven, self._level, self._unheard = None, 0.0, 0
+        self._unproven, self._level, self._unheard, self._quiet = None, 0.0, 0, 0
         self._is_proven, self._audit_in = is_proven, _AUDIT_SLOTS[is_proven]
         lowest = max(self._samples.first - 2 * waveform.prefix, self.last.start + waveform.size)
         held = math.floor((new.start - lowest) / waveform.mean_length)

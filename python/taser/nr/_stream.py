@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -138,12 +137,12 @@ class Stream:
         chosen = settings._asdict() | {"rounds": rounds}
         got = receive(waveform.carrier, slot.grants, grid, place.number, **chosen)
         start = round(place.start)
-        got = dataclasses.replace(
-            got,
-            start=start,
-            timing_offset=got.timing_offset + (place.start - start) / waveform.rate,
-            frequency_offset=got.frequency_offset + place.offset * waveform.spacing,
-        )
+        common = {
+            "start": start,
+            "timing_offset": got.timing_offset + (place.start - start) / waveform.rate,
+            "frequency_offset": got.frequency_offset + place.offset * waveform.spacing,
+        }
+        got = Reception(**vars(got) | common)
         return Received(place.ordinal, slot.grants, got, slot.is_heard, rounds < allowed)
 
 

@@ -37,9 +37,6 @@ _CHANGED_DELAY, _CHANGED_OFFSET = 0.25, 0.02
 #: When time is short the stride is the longest, and changes must be this many times larger.
 _HURRIED_TOLERANCE = 2
 
-#: The background's power follows with this gain, and a rise of so many deviations stands out.
-_BACKGROUND_GAIN, _RISE = 1 / 16, 4.5
-
 
 class Estimate(NamedTuple):
     value: float
@@ -242,21 +239,3 @@ class Tracker:
         self._offset_variance *= 1 - share
         self.place = self.place._replace(offset=float(self.place.offset + share * error))
         return share * error
-
-
-class Background:
-    """The power of the slots in which no DMRS was heard."""
-
-    def __init__(self, samples: float) -> None:
-        """`samples` are those of a slot on all antennas, which set the variance of white noise."""
-        self._least_variance = self._variance = 1 / samples
-        self._log_power = math.inf
-
-    def rises(self, log_power: float) -> bool:
-        """Whether this slot stands out. A lasting rise becomes the background."""
-        rise, limit = log_power - self._log_power, _RISE * math.sqrt(self._variance)
-        self._log_power = log_power if rise < -limit else self._log_power + _BACKGROUND_GAIN * rise
-        if abs(rise) < limit:
-            change = _BACKGROUND_GAIN / 4 * (rise**2 - self._variance)
-            self._variance = max(self._variance + change, self._least_variance)
-        return rise > limit

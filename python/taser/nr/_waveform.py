@@ -92,10 +92,14 @@ class Waveform:
         if lowest - 1e-6 <= steps <= _LARGEST_SIZE / _SIZE_STEP:
             if math.isclose(steps, round(steps), rel_tol=1e-6):
                 return _SIZE_STEP * round(steps)
+        # Sionna's FFT has just the subcarriers, and all its prefixes have one length.
+        is_sionnas = math.isclose(float(rate), self.subcarriers * self.spacing)
+        hint = ". Sionna's time domain is not the standard's: modulate its grids with nr.modulate"
         raise ValueError(
             f"the sample rate {rate:.10g} does not fit {self.carrier.resource_blocks} blocks at "
             f"{self.carrier.spacing_khz} kHz: give a multiple of {step / 1e6:g}e6 from "
             f"{lowest * step / 1e6:g}e6 up, such as {usual_rate(self.carrier) / 1e6:g}e6"
+            + (hint if is_sionnas else "")
         )
 
     def bodies(self, slot: int) -> list[int]:

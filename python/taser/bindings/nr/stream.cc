@@ -21,6 +21,15 @@ using packed = py::array_t<sample, py::array::c_style>;
 //! For fewer samples than this, handing the GIL to another thread and back costs more than it gains.
 constexpr extent long_job = 1 << 15;
 
+template <class Job>
+void run_job(extent samples, Job job)
+{
+    if (samples < long_job)
+        return job();
+    const py::gil_scoped_release unlocked;
+    job();
+}
+
 void require(bool holds, const char* what)
 {
     if (!holds)
@@ -49,9 +58,10 @@ void copy_rows(const std::vector<packed>& rows, strided out)
     for (const packed& row : rows)
         require(row.size() == shape.count, "give rows of one length");
     const dsp::rows to{out.mutable_data(), shape.rows.stride};
-    const py::gil_scoped_release unlocked;
-    for (extent b = 0; b < shape.antennas; ++b)
-        copy_finite(rows[b].data(), to[b], shape.count);
+    run_job(out.size(), [&] {
+        for (extent b = 0; b < shape.antennas; ++b)
+            copy_finite(rows[b].data(), to[b], shape.count);
+    });
 }
 
 packed demodulate_symbols(const fft& plan, const strided& array, const std::vector<double>& bodies,
@@ -64,18 +74,17 @@ packed demodulate_symbols(const fft& plan, const strided& array, const std::vect
         symbols[t] = {bodies[t], phases.at(t)};
     packed grid({samples.antennas, dsp::length_of(symbols), width});
     sample* out = grid.mutable_data();
-    std::optional<py::gil_scoped_release> unlocked;
-    if (samples.antennas * dsp::length_of(symbols) * plan.size() >= long_job)
-        unlocked.emplace();
-    demodulate(plan, samples, symbols, early, offset, width, out);
-    unlocked.reset();
+    run_job(samples.antennas * dsp::length_of(symbols) * plan.size(),
+            [&] { demodulate(plan, samples, symbols, early, offset, width, out); });
     return grid;
 }
 
-py::tuple prefixes_of(const strided& array, std::vector<extent> bodies, extent size, extent prefix)
+py::tuple prefixes_of(const strided& array, const std::vector<extent>& bodies, extent size, extent prefix)
 {
     require(!bodies.empty() && prefix > 0 && size > 4 * prefix, "give symbols with prefixes");
-    const prefix_correlation found = correlate_prefixes(samples_in(array), bodies, size, prefix);
+    const antenna_samples samples = samples_in(array);
+    prefix_correlation found{};
+    run_job(array.size(), [&] { found = correlate_prefixes(samples, bodies, size, prefix); });
     return py::make_tuple(found.peak, found.here, found.turns, found.log_power);
 }
 
