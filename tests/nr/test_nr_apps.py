@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import dataclasses
 import json
 import shutil
 import socket
@@ -13,7 +14,7 @@ from block_harness import gaussian
 from gnuradio.taser import nr
 from gnuradio.taser._cli import transmit, uplink
 from gnuradio.taser._cli.uplink import testbed
-from gnuradio.taser.nr import _mac
+from gnuradio.taser.nr import _mac, _stream
 from nr_air import air
 from programs import only_line
 
@@ -85,6 +86,18 @@ def test_from_one_usrp_to_another_with_an_overflow(bench, receive):
     replay = receive("--recording capture")
     for report in (live, replay):
         assert (counts(report), report["lost_slots"], report["gaps"]) == ([(18, 0, 0)] * 2, 2, 1)
+
+
+def test_the_other_base_graph_is_mentioned_once(receive, monkeypatch):
+    def with_other_graph(*arguments, **options):
+        got = nr.receive(*arguments, **options)
+        return dataclasses.replace(got, other_base_graph=np.array([False, True]))
+
+    record("--frames 1")
+    monkeypatch.setattr(_stream, "receive", with_other_graph)
+    report = receive("--recording sent")
+    assert [user["other_base_graph"] for user in report["users"]] == [False, True]
+    assert report["stderr"].count("base graph") == 1 and "(users: 1)" in report["stderr"]
 
 
 def test_ctrl_c_ends_a_live_run_and_keeps_its_blocks(bench, receive, monkeypatch):

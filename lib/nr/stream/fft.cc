@@ -74,29 +74,26 @@ void fft_rows(const sample* x, const sample* twiddles, sample* y, extent height)
     for (extent row = 0; row < height; row += lanes) {
         pack v[8];
         pack u[8];
-        TASER_UNROLLED_FOR(int i = 0; i < 8; ++i)
-        {
+        TASER_UNROLLED_FOR (int i = 0; i < 8; ++i) {
             v[i] = times(load(x + 8 * row + i * lanes), load(twiddles + 8 * row + i * lanes));
         }
         // Parting even from odd values three times leaves a column in each pack.
-        TASER_UNROLLED_FOR(int pass = 0; pass < 3; ++pass)
-        {
-            TASER_UNROLLED_FOR(int i = 0; i < 4; ++i)
-            {
+        TASER_UNROLLED_FOR (int pass = 0; pass < 3; ++pass) {
+            TASER_UNROLLED_FOR (int i = 0; i < 4; ++i) {
                 const auto low = hn::BitCast(whole, v[2 * i]);
                 const auto high = hn::BitCast(whole, v[2 * i + 1]);
                 u[i] = hn::BitCast(df, hn::ConcatEven(whole, high, low));
                 u[i + 4] = hn::BitCast(df, hn::ConcatOdd(whole, high, low));
             }
-            TASER_UNROLLED_FOR(int i = 0; i < 8; ++i) v[i] = u[i];
+            TASER_UNROLLED_FOR (int i = 0; i < 8; ++i)
+                v[i] = u[i];
         }
         const auto even = dft4(v[0], v[2], v[4], v[6]);
         auto odd = dft4(v[1], v[3], v[5], v[7]);
         odd.bins[1] = times(odd.bins[1], eighth);
         odd.bins[2] = hn::Neg(times_j(odd.bins[2]));
         odd.bins[3] = hn::Neg(times_conjugate(odd.bins[3], eighth));
-        TASER_UNROLLED_FOR(int k = 0; k < 4; ++k)
-        {
+        TASER_UNROLLED_FOR (int k = 0; k < 4; ++k) {
             store(even.bins[k] + odd.bins[k], y + row + k * height);
             store(even.bins[k] - odd.bins[k], y + row + (k + 4) * height);
         }

@@ -104,8 +104,8 @@ prefix_correlation correlate_prefixes(const antenna_samples& samples,
         return std::max_element(fits.begin() + first, fits.begin() + end, is_nearer) - fits.begin();
     };
     const extent starts = length_of(fits);
-    const extent peak =
-        farthest_from(std::accumulate(fits.begin(), fits.end(), wide()) / double(starts), 0, starts);
+    const extent peak = farthest_from(
+        std::accumulate(fits.begin(), fits.end(), wide()) / double(starts), 0, starts);
     wide sum;
     double squares = 0;
     double others = 0;
@@ -118,7 +118,8 @@ prefix_correlation correlate_prefixes(const antenna_samples& samples,
     const double noise = std::sqrt(std::max(squares / others - std::norm(sum / others), 1e-12));
     const wide tone = std::abs(sum / others) > noise ? sum / others : 0;
 
-    const extent best = farthest_from(tone, (size / 2 - prefix) / step, (size / 2 + prefix) / step + 1);
+    const extent best =
+        farthest_from(tone, (size / 2 - prefix) / step, (size / 2 + prefix) / step + 1);
     wide here = fits[best] - tone;
     const double sigmas = std::abs(here) / noise;
     // Multipath biases the angle at a prefix's two ends, so its middle third is better.

@@ -112,7 +112,9 @@ class Waveform:
     def modulate(self, grid: NDArray[Any], slot: int) -> NDArray[np.complex64]:
         row = slot % len(self._bodies)
         spectra = np.zeros((*grid.shape[:-1], self.size), np.complex64)
-        spectra[..., np.arange(self.subcarriers) - self.subcarriers // 2] = grid * self._phases[row, :, None]
+        spectra[..., np.arange(self.subcarriers) - self.subcarriers // 2] = (
+            grid * self._phases[row, :, None]
+        )
         bodies = scipy.fft.ifft(spectra, norm="ortho", overwrite_x=True)
         pieces = [
             bodies[..., symbol, first:]

@@ -153,8 +153,8 @@ def _report(args: argparse.Namespace, reception: _Reception, deliveries: Any) ->
         user["other_base_graph"] = has_other
     if others := ", ".join(map(str, np.flatnonzero(reception.other_base_graph))):
         note(
-            f"the blocks of user {others} use the LDPC base graph that TS 38.212 does not choose, "
-            "as some of Sionna's do; other receivers will fail on them"
+            "some blocks passed only with the LDPC base graph that TS 38.212 does not choose for "
+            f"them, as some of Sionna's do (users: {others})"
         )
     if deliveries is not None:
         heard = []

@@ -18,7 +18,8 @@ namespace
 using strided = py::array_t<sample, 0>;
 using packed = py::array_t<sample, py::array::c_style>;
 
-//! For fewer samples than this, handing the GIL to another thread and back costs more than it gains.
+//! For fewer samples than this, handing the GIL to another thread and back costs more than it
+//! gains.
 constexpr extent long_job = 1 << 15;
 
 template <class Job>
@@ -79,7 +80,8 @@ packed demodulate_symbols(const fft& plan, const strided& array, const std::vect
     return grid;
 }
 
-py::tuple prefixes_of(const strided& array, const std::vector<extent>& bodies, extent size, extent prefix)
+py::tuple prefixes_of(const strided& array, const std::vector<extent>& bodies, extent size,
+                      extent prefix)
 {
     require(!bodies.empty() && prefix > 0 && size > 4 * prefix, "give symbols with prefixes");
     const antenna_samples samples = samples_in(array);
