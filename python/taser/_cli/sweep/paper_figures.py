@@ -43,7 +43,7 @@ def _draw(panel: Any, study: sim.Results, names: Sequence[str], metric: str, tit
     shared = study.curves["lowrank"].keys()
     curves = {
         name: {snr: counts for snr, counts in study.curves[name].items() if snr in shared}
-        for name in names
+        for name in sorted(names, key=lambda name: name not in SOLVERS)  # The boldest styles.
         if name in study.curves
     }
     draw_curves(panel, curves, metric, title)
