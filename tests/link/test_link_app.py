@@ -47,6 +47,11 @@ def test_files_cross_the_link_and_its_recording_gives_a_plot_and_a_mat_file(flag
     assert "User 1" in figure and "not heard" not in figure
 
 
+def test_a_user_that_sends_and_is_never_heard_fails_the_run(capsys):
+    assert link.main("--send b a --deliver out --channel gains_db=0,-80".split()) == 1
+    assert "user 1: its last 5 of 5 packets never arrived" in capsys.readouterr().err
+
+
 def test_a_result_too_large_for_a_mat_file_is_kept(monkeypatch):
     monkeypatch.setattr(output_files, "_MOST_MAT_BYTES", 1000)
     with (

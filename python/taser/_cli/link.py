@@ -200,6 +200,15 @@ class _SimulatedAir:
         if reception.faults and not reception.count():
             raise UserError("; ".join(reception.faults))
         reception.check("after the channel")
+        if self._frames and reception.delivery:
+            # The receiver cannot count packets after the last frame that it decoded.
+            counts = reception.delivery.unpacker.statistics()
+            for user, sender in enumerate(self._frames.senders):
+                sent, known = sender.packets_sent(), counts[user].delivered + counts[user].lost
+                if sent > known:
+                    reception.faults.append(
+                        f"user {user}: its last {sent - known} of {sent} packets never arrived"
+                    )
 
     def record(self) -> None:
         flowgraph = gr.top_block("simulated channel")

@@ -108,7 +108,7 @@ class link_monitor(Wrapper):
             if total > 0:
                 state = (
                     f"SNR at one antenna: {10 * math.log10(total):.1f} dB for all users over the "
-                    "whole band. For each user on its own carriers:"
+                    "band. Each user's on one carrier:"
                 )
             label.setText(shown + state)
 
@@ -215,15 +215,16 @@ class _Panel(QtWidgets.QWidget):
             row.addWidget(widget, 1)
         self._rows.addLayout(row, stretch)
 
-    def showEvent(self, _: Any) -> None:
-        QtCore.QTimer.singleShot(0, self._make_room)
+    def showEvent(self, event: Any) -> None:
+        if not event.spontaneous():
+            QtCore.QTimer.singleShot(0, self._make_room)
 
     def _make_room(self) -> None:
         """GRC puts all widgets in a scroll area, whose window opens too small for them."""
         window: Any = self.window()
         for area in window.findChildren(QtWidgets.QScrollArea):
             if area.isAncestorOf(self):
-                room, content = area.maximumViewportSize(), area.widget()
-                if room.expandedTo(content.minimumSizeHint()) != room:
-                    wanted = window.size() + room.expandedTo(content.sizeHint()) - room
-                    window.resize(wanted.boundedTo(window.screen().availableSize()))
+                room = area.maximumViewportSize()
+                lacking = room.expandedTo(area.widget().sizeHint()) - room
+                screen = window.screen().availableSize().expandedTo(window.size())
+                window.resize((window.size() + lacking).boundedTo(screen))

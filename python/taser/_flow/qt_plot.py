@@ -17,7 +17,7 @@ _CENTRED, _RIGHT = QtCore.Qt.AlignmentFlag.AlignCenter, QtCore.Qt.AlignmentFlag.
 
 
 class Curve(NamedTuple):
-    """A point that is not finite breaks the line."""
+    """A point that is NaN or off the axes breaks the line."""
 
     colour: str
     x: NDArray[Any]
@@ -32,7 +32,7 @@ class Plot(QtWidgets.QWidget):
         self.title, self._x_label = title, x_label
         self.curves: Sequence[Curve] = ()
         self._ranges = (0.0, 1.0), (0.0, 1.0)
-        self.setMinimumSize(*((280, 180) if x_label else (90, 110)))
+        self.setMinimumSize(*((320, 200) if x_label else (90, 110)))
 
     def sizeHint(self) -> QtCore.QSize:
         return QtCore.QSize(480, 280) if self._x_label else QtCore.QSize(150, 190)
@@ -51,8 +51,8 @@ class Plot(QtWidgets.QWidget):
             box = QtCore.QRectF(box.center().x() - side / 2, box.top(), side, side)
 
         def pixels(x: Any, y: Any) -> tuple[Any, Any]:
-            across = np.interp(x, x_range, (box.left(), box.right()))
-            return across, np.interp(y, y_range, (box.bottom(), box.top()))
+            across = np.interp(x, x_range, (box.left(), box.right()), np.nan, np.nan)
+            return across, np.interp(y, y_range, (box.bottom(), box.top()), np.nan, np.nan)
 
         with QtGui.QPainter(self) as painter:
 

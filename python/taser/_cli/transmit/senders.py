@@ -55,6 +55,9 @@ class Sender:
     def close(self) -> None:
         """Takes no more of a live input. What has come is still sent."""
 
+    def packets_sent(self) -> int:
+        return 0
+
     def summary(self) -> str:
         return ""
 
@@ -97,14 +100,16 @@ class FileSender(Sender):
     def has_more(self) -> bool:
         return not (self._ended or self._closed) or self._queue.queued() > 0
 
+    def packets_sent(self) -> int:
+        return self._read // FILE_PIECE_BYTES + self._ended - self._queue.queued()
+
     def summary(self) -> str:
         return "" if self.shortfall() else f"; {self._read} bytes of {self._stream.name}"
 
     def shortfall(self) -> str:
         if self._ended and not self._queue.queued():
             return ""
-        pieces = self._read // FILE_PIECE_BYTES + self._ended - self._queue.queued()
-        counts = f"{pieces * FILE_PIECE_BYTES} bytes went, of {self._read} read"
+        counts = f"{self.packets_sent() * FILE_PIECE_BYTES} bytes went, of {self._read} read"
         return f"the end of {self._stream.name} was not sent: {counts}"
 
 
@@ -180,6 +185,9 @@ class UdpSender(Sender):
 
     def has_more(self) -> bool:
         return self._thread.is_alive() or not self._told_final_count
+
+    def packets_sent(self) -> int:
+        return self._taken - self._queue.queued()
 
     def summary(self) -> str:
         return f"; datagrams: {self._taken}; dropped: {self._dropped}"
