@@ -228,6 +228,15 @@ def test_threads_and_the_size_of_the_pieces_change_nothing():
     assert places(1) == places(97) != []
 
 
+def test_a_slot_keeps_its_samples_while_the_stream_goes_on():
+    sent = air(CARRIER, TWO, range(50))
+    finder = SlotFinder(Waveform(CARRIER, sent.rate), 2, lambda *_: tuple(TWO))
+    slots = (slot for part in np.split(sent.samples, 50, 1) for slot in finder.push(part))
+    for slot in [slot for slot in slots if slot.place.ordinal in (3, 25)]:
+        first = round(slot.place.start) - SIZE
+        np.testing.assert_array_equal(slot.samples, sent.samples[:, first:][:, : SLOT + 2 * SIZE])
+
+
 def test_a_retransmission_waits_for_the_transmission_before_it(monkeypatch):
     def grants(slot):
         return [nr.Grant(1, 16, [0], rv=2 * (slot % 2), new_data=slot % 2 == 0)]

@@ -18,6 +18,7 @@ from __future__ import annotations
 import copy
 import enum
 import math
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -69,7 +70,7 @@ _BLIND_PERIOD, _BLIND_SLOTS = 8000, 12
 #: Live and without spare time, it earns a search in so many slots, and may save up so many.
 _SLOTS_A_SEARCH, _SAVED_SEARCHES = 200, 3
 _HELD_BYTES = 128 << 20
-#: The held samples are moved to new memory once in so many slots, at most.
+#: The held samples are moved once in so many slots, at most.
 _SPARE_SLOTS = 8
 
 
@@ -98,19 +99,25 @@ class _Look(NamedTuple):
 class _Samples:
     """The latest part of a stream, with zeros around it and in place of NaN and Inf.
 
-    No sample is ever overwritten, so other threads may keep what `take` gives.
+    Other threads may keep what `take` gives: memory is used again only when no view of it is left.
     """
 
     def __init__(self, antennas: int, first: int, room: int) -> None:
         self._store, self._room = np.empty((antennas, 0), np.complex64), room
+        self._spare = self._store.copy()
+        self._own_references = sys.getrefcount(self._spare)
         self._base = self.first = self.end = first
 
     def append(self, rows: Sequence[NDArray[Any]]) -> None:
         count, held = len(rows[0]), self.end - self.first
         if self.end + count - self._base > self._store.shape[1]:
-            store = np.empty((len(rows), held + max(held, count, self._room)), np.complex64)
-            store[:, :held] = self._store[:, self.first - self._base : self.end - self._base]
-            self._store, self._base = store, self.first
+            # Fresh memory costs a page fault and its zeros, which is more than the copy does.
+            size = held + max(held, count, self._room)
+            fits = size <= self._spare.shape[1] <= 2 * size
+            if not fits or sys.getrefcount(self._spare) > self._own_references:
+                self._spare = np.empty((len(rows), size + size // 8), np.complex64)
+            self._spare[:, :held] = self._store[:, self.first - self._base : self.end - self._base]
+            self._store, self._spare, self._base = self._spare, self._store, self.first
         if rows[0].dtype != np.complex64:
             with np.errstate(over="ignore", invalid="ignore"):
                 rows = [row.astype(np.complex64) for row in rows]

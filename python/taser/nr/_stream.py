@@ -23,7 +23,8 @@ from ._slot_finder import Schedule, Slot, SlotFinder
 from ._waveform import Waveform
 
 _MOST_THREADS = 256
-_SLOTS_A_THREAD = 4
+#: For each thread: the slots that may be unfinished, and those that may wait to go out in order.
+_UNFINISHED_SLOTS, _PENDING_SLOTS = 3, 8
 #: As shares of the room for a backlog: time is spare up to the first, and the rounds fall from all
 #: to none between the other two.
 _SPARE_TIME, _HURRY = 0.125, (0.25, 0.75)
@@ -67,8 +68,12 @@ class Stream:
             raise ValueError(f"threads is {threads}: the limit is 1 to {_MOST_THREADS}")
         self._waveform, self.settings = waveform, settings
         self.finder = SlotFinder(waveform, antennas, schedule)
-        self._pool = futures.ThreadPoolExecutor(threads, "nr") if threads > 1 else None
-        self._depth = _SLOTS_A_THREAD * threads
+        # The caller is one of the threads: it decodes whenever the others have enough to do.
+        self._pool = futures.ThreadPoolExecutor(threads - 1, "nr") if threads > 1 else None
+        self._depth, self._most_unfinished = (
+            _PENDING_SLOTS * threads,
+            _UNFINISHED_SLOTS * (threads - 1),
+        )
         self._pending: deque[futures.Future[Received]] = deque()
         #: The latest slot of each HARQ process.
         self._latest: dict[tuple[int, int], futures.Future[Any]] = {}
@@ -84,7 +89,7 @@ class Stream:
         self._share_of_rounds = min(1, max(0, (_HURRY[1] - backlog) / (_HURRY[1] - _HURRY[0])))
 
     def submit(self, slots: Iterable[Slot]) -> Iterator[Received]:
-        """Yields the results that it must wait for, to make room. One thread waits for each."""
+        """Yields the results that it must wait for, to make room; with one thread, all."""
         for slot in slots:
             task = slot, self.settings, self._share_of_rounds
             if self._pool is None:
@@ -97,7 +102,11 @@ class Stream:
                 keys = [(grant.rnti, grant.harq_process) for grant in slot.grants]
                 self._latest = {key: job for key, job in self._latest.items() if not job.done()}
                 earlier = [self._latest[key] for key in keys if key in self._latest]
-            job = self._pool.submit(self._decode, *task, earlier)
+            if sum(not job.done() for job in self._pending) < self._most_unfinished:
+                job = self._pool.submit(self._decode, *task, earlier)
+            else:
+                job = futures.Future()
+                job.set_result(self._decode(*task, earlier))
             self._latest |= dict.fromkeys(keys, job)
             self._pending.append(job)
 
