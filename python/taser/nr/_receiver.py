@@ -94,6 +94,9 @@ class receiver(PythonBlock, gr.basic_block):
         super().__init__("nr_receiver", [np.complex64] * antennas, outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.request_input_items(self._room // 2)
+        if not outputs:
+            # While samples are short, the scheduler calls forecast for each halving of this.
+            self.gateway.set_max_noutput_items(1)
         self._totals = [UserTotals(grant.rnti) for grant in self._fixed]
         self._users = {grant.rnti: user for user, grant in enumerate(self._fixed)}
         self._displays: list[deque[NDArray[Any]]] = [deque() for _ in outputs]
