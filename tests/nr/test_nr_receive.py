@@ -188,12 +188,29 @@ def bad_antennas(rng, grid):
         jammer(20),
         jammer(30, np.s_[..., 50:52]),
         jammer(20, np.s_[:, 6], 8),
+        jammer(20, np.s_[:, 3:11]),
+        jammer(15, np.s_[:, 4:8, 30:100]),
+        jammer(15, np.s_[:, :7]),
         bad_antennas,
     ],
-    ids=["interferer", "strong interferer", "tone", "burst", "antennas"],
+    ids=["interferer", "strong interferer", "tone", "burst", "data", "patch", "half", "antennas"],
 )
 def test_interference_that_it_is_not_told_of(spoil, snr_db):
     assert not any(lost(users(4, 11), 8, snr_db, spoil=spoil))
+
+
+def test_a_burst_on_one_dmrs_occasion_costs_few_blocks():
+    assert sum(lost(users(4, 9), 8, 6, slots=20, spoil=jammer(20, np.s_[:, 2], 8))) <= 5
+
+
+@pytest.mark.parametrize("axis", ["time", "frequency"])
+def test_the_search_takes_users_side_by_side_as_it_takes_them_alone(axis):
+    places = {
+        "time": [dict(mapping="B", first_symbol=first, symbols=7) for first in (0, 7)],
+        "frequency": [dict(first_block=0, blocks=1), dict(first_block=1, blocks=11)],
+    }[axis]
+    grants = [grant for place in places for grant in users(4, 7, **place)]
+    assert not any(lost(grants, 3, 20))
 
 
 @pytest.mark.parametrize("snr_db", [14, NOISELESS])

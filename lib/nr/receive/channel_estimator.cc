@@ -5,6 +5,8 @@
 #include "dsp/vectors.h"
 #include "nr/receive/cell_statistics.h"
 
+#include <numeric>
+
 namespace gr::taser::nr
 {
 namespace
@@ -41,7 +43,7 @@ float channel_estimator::sweep(received_grid& grid, const noise_model& noise,
         const float shown = std::min(tail, most);
         d_raw_gain =
             shown / std::min(raw_tail, most * noise.mean_power(one) / noise.mean_level(one));
-        const double offset = find_offset(samples, shown);
+        const double offset = find_offset(samples, shown, one.figures.offset);
         const time_basis time(samples.groups, samples.weights);
         combine(samples, time, offset);
         one.figures.offset += offset;
@@ -114,7 +116,7 @@ float channel_estimator::measure_groups(const channel_samples& samples, extent c
 }
 
 // The least-squares slope of the phase over all pairs of groups. The near ones unwrap the far.
-double channel_estimator::find_offset(const channel_samples& samples, float noise)
+double channel_estimator::find_offset(const channel_samples& samples, float noise, double removed)
 {
     fit_signal(d_total, noise, d_signal);
     const extent groups = length_of(samples.groups);
@@ -142,7 +144,28 @@ double channel_estimator::find_offset(const channel_samples& samples, float nois
             total += weight * apart * apart;
         }
     }
-    return turns / total;
+    // Where it is mostly noise, as beside a burst, the usual small offset is the better guess.
+    const double found = removed + turns / total;
+    const double information = offset_information(samples, noise);
+    const double prior = std::max(std::pow(tuning::usual_offset, 2) * information,
+                                  found * found * information - std::pow(tuning::offset_sigmas, 2));
+    return found * prior / (prior + 1) - removed;
+}
+
+// The inverse of the Cramer-Rao bound: 2 (2 pi)^2 SNR times the variance of the groups' times.
+double channel_estimator::offset_information(const channel_samples& samples, float noise) const
+{
+    double weight = 0;
+    double times = 0;
+    double squares = 0;
+    for (const symbol_group& group : samples.groups) {
+        weight += group.weight;
+        times += group.weight * group.time;
+        squares += group.weight * group.time * group.time;
+    }
+    const double snr = std::accumulate(d_signal.begin(), d_signal.end(), 0.0) / noise *
+                       double(d_rows * length_of(samples.groups));
+    return 2 * radians * radians * snr * std::max(0.0, squares - times * times / weight) / weight;
 }
 
 void channel_estimator::combine(const channel_samples& samples, const time_basis& time,

@@ -33,7 +33,8 @@ private:
     void measure(const_rows coefficients, powers& out);
     float measure_groups(const channel_samples& samples, extent copy);
     void measure_term(const channel_samples& samples, const time_basis& time, extent term);
-    double find_offset(const channel_samples& samples, float noise);
+    double find_offset(const channel_samples& samples, float noise, double removed);
+    double offset_information(const channel_samples& samples, float noise) const;
     void combine(const channel_samples& samples, const time_basis& time, double offset);
     void shrink(const channel_samples& samples, const time_basis& time, float noise, layer& one);
     void synthesise(const channel_samples& samples, layer& one);

@@ -64,7 +64,8 @@ void channel_sampler::weigh_elements(const received_grid& grid, const noise_mode
         if (source == training::all_symbols)
             powers = residual_powers(grid, tile);
         for (extent t = 0; t < slot_symbols; ++t) {
-            const sample level = pair(std::max(powers[t], noise.level(tile)));
+            const float least = noise.level(tile) * std::min(1.0F, noise.excess(tile, t));
+            const sample level = pair(std::max(powers[t], least));
             sample* row = d_weights.row(t) + tile * tile_width;
             for (extent k = 0; k < tile_width && grid.cancelled()[t]; ++k)
                 row[k] = {1 / (row[k].real() + level.real()), 1 / (row[k].imag() + level.imag())};

@@ -215,7 +215,7 @@ const std::vector<per_symbol<residual_tally>>& linear_detector::run(const receiv
             if (d_view.present().empty())
                 continue;
             const bool has_priors = grid.cancelled()[t];
-            if (d_view.channel_moves() || d_view.present() != d_factored) {
+            if (d_view.channels_are_new() || d_view.present() != d_factored) {
                 HWY_DYNAMIC_DISPATCH(make_gram)(d_view, d_work);
                 d_factored = d_view.present();
                 factored_noise = 0;

@@ -82,8 +82,10 @@ void noise_model::start()
         tile.level = 1;
         tile.is_white = true;
     }
-    for (band_noise& band : d_bands)
+    for (band_noise& band : d_bands) {
         band.whole.is_white = true;
+        band.disturbed.reset();
+    }
     forget_excess();
 }
 
@@ -149,7 +151,12 @@ void noise_model::fit_tiles(extent first, extent end, fitted& out)
         freedom += d_tiles[tile].freedom;
     const extent run = length_of(d_symbols) * tile_width;
     d_whitener.add_columns(d_samples[0].from(first * run), (end - first) * run);
-    d_whitener.fit(std::max(1.0F, freedom), tuning::least_noise);
+    fit_whitener(freedom, tuning::least_noise, out);
+}
+
+void noise_model::fit_whitener(float freedom, float least_level, fitted& out)
+{
+    d_whitener.fit(std::max(1.0F, freedom), least_level);
     out.is_white = d_whitener.is_white();
     out.level = d_whitener.level();
     if (out.is_white)
@@ -234,6 +241,71 @@ bool noise_model::fit_excess(const std::vector<per_symbol<residual_tally>>& tall
         }
     }
     return has_changed;
+}
+
+bool noise_model::mark_disturbed()
+{
+    bool is_first = false;
+    for (band_noise& band : d_bands) {
+        const bool had_none = band.disturbed.none();
+        for (extent t = 0; t < slot_symbols; ++t)
+            band.disturbed[t] = band.disturbed[t] || band.excess[t] > tuning::burst_ratio;
+        is_first = is_first || (had_none && band.disturbed.any());
+    }
+    return is_first;
+}
+
+// The noise's covariance is that of the residual less H V H', with V the symbols' variances.
+float noise_model::add_disturbed(const received_grid& grid, const std::vector<layer>& layers,
+                                 extent tile)
+{
+    const symbol_set symbols = d_bands[tile / band_tiles].disturbed;
+    for (extent t = 0; t < slot_symbols; ++t)
+        if (symbols[t])
+            d_whitener.add_columns(grid.residual(t).from(tile * tile_width), tile_width);
+    table sides(2, tile_width, d_antennas);
+    float uncertain = 0;
+    for (const layer& one : layers) {
+        if (!one.covers(tile) || !one.is_heard() || one.is_decoded)
+            continue;
+        for (extent k = 0, column = tile * tile_width - one.origin; k < tile_width; ++k, ++column) {
+            float variance = 0;
+            for (extent t = 0; t < slot_symbols; ++t)
+                variance += symbols[t] && one.data[t] != 0 ? one.variance.row(t)[column].real() : 0;
+            uncertain += variance * one.channel.gains[column];
+            for (extent b = 0; b < d_antennas; ++b) {
+                sides[0][k][b] = one.channel.terms[0][b][column];
+                sides[1][k][b] = -variance * sides[0][k][b];
+            }
+        }
+        d_whitener.add_rows(sides[0], sides[1], tile_width);
+    }
+    return uncertain;
+}
+
+bool noise_model::fit_disturbed(const received_grid& grid, const std::vector<layer>& layers)
+{
+    bool has_directions = false;
+    for (extent first = 0; first < length_of(d_tiles); first += band_tiles) {
+        const auto symbols = extent(d_bands[first / band_tiles].disturbed.count());
+        const extent end = std::min(first + band_tiles, length_of(d_tiles));
+        for (extent from = first, to = first; from < end && symbols > 0; from = to) {
+            float freedom = 0;
+            float uncertain = 0;
+            for (; to < end && freedom < tuning::samples_per_antenna * float(d_antennas); ++to) {
+                uncertain += add_disturbed(grid, layers, to);
+                freedom += float(grid.subcarriers_in(to) * symbols);
+            }
+            // Of H V H' its scatter stays, and hides whatever is weaker.
+            const float scatter = uncertain / freedom * std::sqrt(float(d_antennas) / freedom);
+            fitted found;
+            fit_whitener(freedom, level(from) + scatter, found);
+            has_directions = has_directions || !found.is_white;
+            for (extent i = from; i < to; ++i)
+                d_tiles[i].disturbed = found.is_white ? static_cast<fitted&>(d_tiles[i]) : found;
+        }
+    }
+    return has_directions;
 }
 
 bool noise_model::is_white() const

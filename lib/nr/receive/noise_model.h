@@ -17,13 +17,23 @@ struct residual_tally {
 /*!
  * The noise and interference of each tile: W E[n n'] W' = level I. They come from the residual
  * where the DMRS symbols carry no data. An excess for each band and symbol covers what those
- * cannot show: a burst, distortion, or a channel that its model does not fit.
+ * cannot show: a burst, distortion, or a channel that its model does not fit. Symbols with a large
+ * excess are disturbed, and the rounds give them a covariance of their own.
  */
 class noise_model
 {
 public:
     //! A band shares one level unless something in it stands out.
     static constexpr extent band_tiles = 8;
+
+    struct fitted {
+        //! W, or null for white noise.
+        const table* matrix() const { return is_white ? nullptr : &whitener; }
+
+        float level = 1;
+        bool is_white = true;
+        table whitener;
+    };
 
     noise_model(extent antennas, extent tiles);
 
@@ -35,6 +45,10 @@ public:
     void fit(const received_grid& grid, const std::vector<layer>& layers);
     //! After fit(): finds the interference in it.
     void fit_covariance(const std::vector<layer>& layers);
+    //! By the last excess. Returns whether a band has got its first disturbed symbols.
+    bool mark_disturbed();
+    //! From \p grid with the priors cancelled. Returns whether any direction stands out.
+    bool fit_disturbed(const received_grid& grid, const std::vector<layer>& layers);
 
     void forget_excess();
     //! From tallies[band][symbol]. Returns whether detection is worth doing again.
@@ -50,9 +64,12 @@ public:
     {
         return d_bands[tile / band_tiles].excess[symbol];
     }
-    //! W, or null for white noise.
-    const table* whitener(extent tile) const { return d_tiles[tile].matrix(); }
-    //! The same for the tile's whole band.
+    const fitted& at(extent tile, extent symbol) const
+    {
+        const tile_noise& own = d_tiles[tile];
+        return d_bands[tile / band_tiles].disturbed[symbol] ? own.disturbed : own;
+    }
+    //! W for the tile's whole band, or null.
     const table* band_whitener(extent tile) const
     {
         return d_bands[tile / band_tiles].whole.matrix();
@@ -63,17 +80,11 @@ public:
     float mean_power(const layer& one) const;
 
 private:
-    struct fitted {
-        const table* matrix() const { return is_white ? nullptr : &whitener; }
-
-        float level = 1;
-        bool is_white = true;
-        table whitener;
-    };
     struct tile_noise : fitted {
         float samples = 0; //!< Of one antenna,
         float freedom = 0; //!< and the same less what the channels' fits took.
         float power = 1;
+        fitted disturbed;
     };
     struct band_noise {
         fitted whole;
@@ -82,12 +93,16 @@ private:
         bool has_data = false; //!< No sample is free of it.
         bool is_bound = false; //!< The level may be too high: by that, or by a burst.
         per_symbol<float> excess{};
+        symbol_set disturbed;
     };
 
     void take_samples(const received_grid& grid, extent first, extent end);
     void fit_level(extent first, extent end);
     void fit_band(extent first, extent end);
     void fit_tiles(extent first, extent end, fitted& out);
+    void fit_whitener(float freedom, float least_level, fitted& out);
+    //! Returns the energy of H V H' on one antenna.
+    float add_disturbed(const received_grid& grid, const std::vector<layer>& layers, extent tile);
 
     extent d_antennas;
     std::vector<extent> d_symbols;

@@ -37,6 +37,10 @@ public:
     extent antennas() const { return d_samples.height(); }
     extent size() const { return antennas() * slot_symbols * d_subcarriers; }
     extent tiles() const { return d_samples.width() / tile_width; }
+    extent subcarriers_in(extent tile) const
+    {
+        return std::min(tile_width, d_subcarriers - tile * tile_width);
+    }
 
 private:
     extent read_with_care(const sample* grid);

@@ -33,41 +33,48 @@ void search_detector::run(const received_grid& grid, const noise_model& noise,
 {
     for (extent tile = 0; tile < grid.tiles(); ++tile) {
         d_view.show(grid, noise, layers, tile);
-        const extent size = length_of(d_view.layers());
-        if (size < 2)
-            continue;
-        d_owners.clear();
-        for (const tile_view::entry& own : d_view.layers())
-            d_owners.push_back(&users[own.source->owner]);
-        mimo_kernel& kernel = kernel_for_tile();
-        d_count = 0;
-        d_places.assign(most_vectors * size, -1);
-        d_channels.assign(most_vectors * d_antennas * size, {});
-        d_priors.assign(most_vectors * size * d_bits, 0);
-        d_llrs.resize(d_priors.size());
-        d_y.resize(most_vectors * d_antennas);
-        d_noise.resize(most_vectors);
-        for (extent t = 0; t < slot_symbols; ++t) {
-            d_view.show_symbol(t);
-            for (extent k = 0; k < tile_width && d_view.present().size() > 1; ++k)
-                add_vector(t, k);
-        }
-        mimo_batch batch;
-        batch.count = d_count;
-        batch.y = d_y.data();
-        batch.noise_var = d_noise.data();
-        batch.prior = d_priors.data();
-        batch.llr = d_llrs.data();
-        kernel.detect(d_channels.data(), d_count, batch);
-        write_llrs();
+        const auto& open = d_view.layers();
+        const bool blocks_differ = std::any_of(open.begin(), open.end(), [](const auto& own) {
+            return own.has(0) != own.has(block_subcarriers);
+        });
+        const extent width = blocks_differ ? block_subcarriers : tile_width;
+        for (extent first = 0; first < tile_width && open.size() > 1; first += width)
+            search_tile(first, first + width, users);
     }
 }
 
-mimo_kernel& search_detector::kernel_for_tile()
+// A batch has only the layers that meet: users side by side must not make a system look larger.
+void search_detector::search_tile(extent first, extent end, std::vector<user>& users)
 {
+    d_batch.clear();
+    d_count = 0;
+    for (extent t = 0; t < slot_symbols; ++t) {
+        d_view.show_symbol(t);
+        d_meeting.clear();
+        for (const tile_view::entry* own : d_view.present())
+            if (own->has(first))
+                d_meeting.push_back(own);
+        if (d_meeting.size() < 2)
+            continue;
+        if (d_meeting != d_batch) {
+            detect_batch();
+            start_batch(users);
+        }
+        for (extent k = first; k < end; ++k)
+            add_vector(t, k);
+    }
+    detect_batch();
+}
+
+void search_detector::start_batch(std::vector<user>& users)
+{
+    d_batch = d_meeting;
+    d_owners.clear();
     settings options;
-    for (const user* owner : d_owners)
-        options.modulations.push_back(modulation_of(owner->grant.block));
+    for (const tile_view::entry* own : d_batch) {
+        d_owners.push_back(&users[own->source->owner]);
+        options.modulations.push_back(modulation_of(own->source->grant.block));
+    }
     options.modulation = *std::max_element(options.modulations.begin(), options.modulations.end());
     options.solver =
         length_of(d_owners) > d_antennas ? solver_kind::lowrank : solver_kind::realtime;
@@ -75,8 +82,16 @@ mimo_kernel& search_detector::kernel_for_tile()
     d_bits = llrs_per_user(options);
     if (d_kernels.size() > most_kernels)
         d_kernels.clear();
-    return d_kernels.try_emplace(options.modulations, d_antennas, d_owners.size(), options)
-        .first->second;
+    const extent size = length_of(d_batch);
+    d_kernel = &d_kernels.try_emplace(options.modulations, d_antennas, size, options).first->second;
+
+    d_count = 0;
+    d_places.assign(most_vectors * size, -1);
+    d_channels.assign(most_vectors * d_antennas * size, {});
+    d_priors.assign(most_vectors * size * d_bits, 0);
+    d_llrs.resize(d_priors.size());
+    d_y.resize(most_vectors * d_antennas);
+    d_noise.resize(most_vectors);
 }
 
 // The residual lacks the layers' means, which the kernel wants as priors.
@@ -87,9 +102,9 @@ void search_detector::add_vector(extent symbol, extent k)
     for (extent b = 0; b < d_antennas; ++b)
         y[b] = d_view.residual()[b][k];
     bool has_data = false;
-    for (const tile_view::entry* own : d_view.present()) {
+    for (extent i = 0; i < size; ++i) {
+        const tile_view::entry* own = d_batch[i];
         const layer& one = *own->source;
-        const extent i = own - d_view.layers().data();
         const extent first = d_owners[i]->place_of(symbol, own->column + k - one.first);
         if (first < 0)
             continue;
@@ -111,6 +126,20 @@ void search_detector::add_vector(extent symbol, extent k)
     // With no antenna to spare, the least error in a channel makes a wrong vector fit best.
     d_noise[d_count] = std::max(d_view.noise(), size > d_antennas ? tuning::overloaded_noise : 0);
     d_count += has_data ? 1 : 0;
+}
+
+void search_detector::detect_batch()
+{
+    if (d_count == 0)
+        return;
+    mimo_batch batch;
+    batch.count = d_count;
+    batch.y = d_y.data();
+    batch.noise_var = d_noise.data();
+    batch.prior = d_priors.data();
+    batch.llr = d_llrs.data();
+    d_kernel->detect(d_channels.data(), d_count, batch);
+    write_llrs();
 }
 
 void search_detector::write_llrs()

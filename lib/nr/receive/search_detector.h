@@ -25,15 +25,19 @@ public:
              std::vector<user>& users);
 
 private:
-    mimo_kernel& kernel_for_tile();
+    void search_tile(extent first, extent end, std::vector<user>& users);
+    void start_batch(std::vector<user>& users);
+    void detect_batch();
     void add_vector(extent symbol, extent k);
     void write_llrs();
 
     extent d_antennas;
     tile_view d_view;
     std::map<std::vector<modulation_kind>, mimo_kernel> d_kernels;
-    std::vector<user*> d_owners; //!< Of the tile's layers.
-    extent d_bits = 0;           //!< The LLRs of each.
+    std::vector<const tile_view::entry*> d_meeting, d_batch; //!< The layers of a batch's vectors,
+    std::vector<user*> d_owners;                             //!< and their users.
+    mimo_kernel* d_kernel = nullptr;
+    extent d_bits = 0; //!< The LLRs of each.
     extent d_count = 0;
     std::vector<extent> d_places; //!< [vector][layer]: in the owner's planes, or -1.
     std::vector<sample> d_y, d_channels;

@@ -105,6 +105,14 @@ bool slot_receiver::channels_can_improve() const
 
 void slot_receiver::learn_from_decoder()
 {
+    // Decisions that were made under an unknown interferer would spoil the channels.
+    if (d_noise.mark_disturbed()) {
+        for (user& one : d_users)
+            one.set_symbols(tuning::prior_weight, 0);
+        d_grid.cancel(d_layers, all_symbols);
+        if (d_noise.fit_disturbed(d_grid, d_layers))
+            return;
+    }
     for (user& one : d_users)
         one.set_symbols(1, tuning::evidence_weight);
     d_grid.cancel(d_layers, all_symbols);
@@ -119,6 +127,7 @@ void slot_receiver::learn_from_decoder()
     for (layer& one : d_layers)
         if (!one.is_decoded)
             d_grid.add(one, -1);
+    d_noise.fit_disturbed(d_grid, d_layers);
 }
 
 void slot_receiver::detect_and_decode(int round, bool search)

@@ -4,6 +4,8 @@
 #include "dsp/matrices.h"
 #include "dsp/vectors.h"
 
+#include <utility>
+
 namespace gr::taser::nr
 {
 namespace
@@ -18,7 +20,7 @@ tile_view::tile_view(extent antennas) : d_antennas(antennas) {}
 
 const_rows tile_view::whitened(const_rows values, extent plane)
 {
-    const table* whitener = d_model->whitener(d_tile);
+    const table* whitener = d_fitted->matrix();
     if (!whitener)
         return values;
     multiply(plain((*whitener)[0]), values, d_planes[plane], {d_antennas, d_antennas, tile_width});
@@ -34,13 +36,17 @@ void tile_view::show(const received_grid& grid, const noise_model& noise,
     d_layers.clear();
     for (extent t = 0; t < slot_symbols; ++t)
         d_errors[t] = channel_error(layers, tile, t);
-    d_moves = false;
+    d_fitted = nullptr;
     for (layer& one : layers)
         if (one.covers(tile) && one.is_heard() && !one.is_decoded)
             d_layers.push_back({&one, tile * tile_width - one.origin, {}, {}});
     const extent planes = length_of(d_layers) * planes_per_layer + 1;
     if (d_planes.size() < planes * d_antennas * tile_width)
         d_planes.reset(planes, d_antennas, tile_width);
+}
+
+void tile_view::whiten_channels()
+{
     for (extent i = 0; i < length_of(d_layers); ++i) {
         entry& own = d_layers[i];
         const channel_model& channel = own.source->channel;
@@ -48,30 +54,34 @@ void tile_view::show(const received_grid& grid, const noise_model& noise,
             own.terms[n] =
                 whitened(channel.terms[n].from(own.column), 1 + i * planes_per_layer + n);
         own.channel = own.terms[0];
-        d_moves = d_moves || channel.term_count > 1;
     }
 }
 
 void tile_view::show_symbol(extent symbol)
 {
     d_present.clear();
+    for (const entry& own : d_layers)
+        if (own.source->data[symbol] != 0)
+            d_present.push_back(&own);
+    if (d_present.empty())
+        return;
+    const noise_model::fitted* last = std::exchange(d_fitted, &d_model->at(d_tile, symbol));
+    d_are_new = d_fitted != last;
+    if (d_are_new)
+        whiten_channels();
     for (extent i = 0; i < length_of(d_layers); ++i) {
         entry& own = d_layers[i];
         const channel_model& channel = own.source->channel;
-        if (own.source->data[symbol] == 0)
+        if (own.source->data[symbol] == 0 || channel.term_count == 1)
             continue;
-        d_present.push_back(&own);
-        if (channel.term_count == 1)
-            continue;
+        d_are_new = true;
         const rows sum = d_planes[(i + 1) * planes_per_layer];
         mix(own.terms.data(), channel.shape[symbol].data(), channel.term_count, sum, d_antennas,
             tile_width);
         own.channel = sum;
     }
-    if (d_present.empty())
-        return;
     d_residual = whitened(d_grid->residual(symbol).from(d_tile * tile_width), 0);
-    d_noise = (d_model->level(d_tile) + d_errors[symbol]) * d_model->excess(d_tile, symbol);
+    d_noise = (d_fitted->level + d_errors[symbol]) * d_model->excess(d_tile, symbol);
 }
 
 } // namespace gr::taser::nr

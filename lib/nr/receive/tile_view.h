@@ -18,6 +18,12 @@ public:
     void show_symbol(extent symbol);
 
     struct entry {
+        //! Whether subcarrier \p k of the tile is the layer's.
+        bool has(extent k) const
+        {
+            return column + k >= source->first && column + k < source->first + source->count;
+        }
+
         layer* source;
         extent column; //!< Of the tile, in the layer's rows.
         std::array<const_rows, channel_model::most_terms> terms;
@@ -27,13 +33,15 @@ public:
     const std::vector<entry>& layers() const { return d_layers; }
     //! and those of the symbol shown.
     const std::vector<const entry*>& present() const { return d_present; }
-    bool channel_moves() const { return d_moves; }
+    //! Whether the channels differ from those of the last symbol with data.
+    bool channels_are_new() const { return d_are_new; }
     const_rows residual() const { return d_residual; }
     //! With the channels' errors.
     float noise() const { return d_noise; }
 
 private:
     const_rows whitened(const_rows values, extent plane);
+    void whiten_channels();
 
     extent d_antennas;
     const received_grid* d_grid = nullptr;
@@ -41,7 +49,8 @@ private:
     extent d_tile = 0;
     std::vector<entry> d_layers;
     std::vector<const entry*> d_present;
-    bool d_moves = false;
+    bool d_are_new = false;
+    const noise_model::fitted* d_fitted = nullptr; //!< What the channels are whitened for.
     per_symbol<float> d_errors{};
     const_rows d_residual{};
     float d_noise = 0;

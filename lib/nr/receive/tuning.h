@@ -26,6 +26,8 @@ constexpr float least_wiener_gain = 0.2F;
 constexpr float least_local_weight = 0.5F;   //!< Of a block, against the mean.
 constexpr float least_residual_share = 0.3F; //!< Of a symbol, against the median one's.
 constexpr float doppler_sigmas = 3;          //!< By which a change in time must stand out.
+constexpr float usual_offset = 0.004F;       //!< In turns a symbol.
+constexpr float offset_sigmas = 2;           //!< By which a larger one must stand out.
 constexpr float alias_share = 0.3F;          //!< Of the signal in the basis's tail.
 constexpr float alias_decay = 0.6F;          //!< With each round, until the user is decoded.
 

@@ -73,10 +73,8 @@ class Grant:
         ):
             if getattr(self, name) is not None:
                 settle(self, name, allowed, "or None")
-        if not isinstance(self.new_data, (int, np.integer, np.bool_)) or self.new_data not in (
-            0,
-            1,
-        ):
+        is_whole = isinstance(self.new_data, (int, np.integer, np.bool_))
+        if not is_whole or self.new_data not in (0, 1):
             raise TypeError(f"new_data is {self.new_data!r}: give True or False")
         object.__setattr__(self, "new_data", bool(self.new_data))
         self._settle_dmrs()

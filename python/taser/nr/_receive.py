@@ -83,8 +83,8 @@ class _Cached(threading.local):
         if (carrier, grants) != self.cell or shape != self.shape:
             check_together(carrier, grants)
             _check_shape(carrier, shape)
-            self.cell = None
-            if shape != self.shape:
+            last_shape, self.shape = self.shape, None  # In case what follows is interrupted.
+            if shape != last_shape:
                 self.receiver = _nr.Receiver(shape[0], carrier.resource_blocks)
             self.receiver.set_grants([allocation(carrier, grant) for grant in grants])
             self.shape, self.cell = shape, (carrier, grants)
