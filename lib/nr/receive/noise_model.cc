@@ -14,6 +14,8 @@ constexpr float prior_freedom = 10;
 constexpr float rounding_noise = 1e-14F;
 //! Of the samples, that the channels' fits are believed to leave.
 constexpr float least_free_share = 0.25F;
+//! Of a direction's power in the data, to that of the open layers on one antenna.
+constexpr float interferer_ratio = 2;
 
 //! The ratio to its expectation that a mean power of so many samples seldom reaches.
 float scatter_limit(float samples)
@@ -24,6 +26,14 @@ float scatter_limit(float samples)
 float ratio_of(residual_tally tally)
 {
     return (tally.energy + prior_freedom) / (tally.freedom + prior_freedom);
+}
+
+float open_power(const std::vector<layer>& layers, extent tile)
+{
+    float sum = 0;
+    for (const layer& one : layers)
+        sum += one.covers(tile) && !one.is_decoded ? one.figures.power : 0;
+    return sum;
 }
 
 } // namespace
@@ -285,10 +295,11 @@ float noise_model::add_disturbed(const received_grid& grid, const std::vector<la
 
 bool noise_model::fit_disturbed(const received_grid& grid, const std::vector<layer>& layers)
 {
-    bool has_directions = false;
+    bool has_any = false;
     for (extent first = 0; first < length_of(d_tiles); first += band_tiles) {
         const auto symbols = extent(d_bands[first / band_tiles].disturbed.count());
         const extent end = std::min(first + band_tiles, length_of(d_tiles));
+        bool has_interferer = false;
         for (extent from = first, to = first; from < end && symbols > 0; from = to) {
             float freedom = 0;
             float uncertain = 0;
@@ -298,14 +309,21 @@ bool noise_model::fit_disturbed(const received_grid& grid, const std::vector<lay
             }
             // Of H V H' its scatter stays, and hides whatever is weaker.
             const float scatter = uncertain / freedom * std::sqrt(float(d_antennas) / freedom);
-            fitted found;
+            fitted& found = d_tiles[from].disturbed;
             fit_whitener(freedom, level(from) + scatter, found);
-            has_directions = has_directions || !found.is_white;
-            for (extent i = from; i < to; ++i)
-                d_tiles[i].disturbed = found.is_white ? static_cast<fitted&>(d_tiles[i]) : found;
+            for (extent i = from + 1; i < to; ++i)
+                d_tiles[i].disturbed = found;
+            // A weaker direction may be a channel's error, and turning it down would cost signal.
+            const float least = interferer_ratio * open_power(layers, from);
+            has_interferer =
+                has_interferer || (!found.is_white && d_whitener.depth() * found.level > least);
         }
+        for (extent i = first; i < end && symbols > 0; ++i)
+            if (!has_interferer || d_tiles[i].disturbed.is_white)
+                d_tiles[i].disturbed = static_cast<const fitted&>(d_tiles[i]);
+        has_any = has_any || has_interferer;
     }
-    return has_directions;
+    return has_any;
 }
 
 bool noise_model::is_white() const

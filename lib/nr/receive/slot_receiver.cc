@@ -45,10 +45,11 @@ extent slot_receiver::receive(const sample* grid, int slot,
         d_users[i].start(earlier.at(i));
     learn_from_dmrs();
     detect_and_decode(0, false);
-    for (int round = 1; round <= options.rounds && is_worth_a_round(round); ++round) {
+    bool has_learnt = false;
+    for (int round = 1; round <= options.rounds && is_worth_a_round(!has_learnt); ++round) {
         if (options.check)
             options.check();
-        learn_from_decoder();
+        has_learnt = learn_from_decoder() || has_learnt;
         detect_and_decode(round, options.search);
     }
     return broken;
@@ -103,7 +104,8 @@ bool slot_receiver::channels_can_improve() const
     return false;
 }
 
-void slot_receiver::learn_from_decoder()
+//! Returns false if it has put off the channels.
+bool slot_receiver::learn_from_decoder()
 {
     // Decisions that were made under an unknown interferer would spoil the channels.
     if (d_noise.mark_disturbed()) {
@@ -111,7 +113,7 @@ void slot_receiver::learn_from_decoder()
             one.set_symbols(tuning::prior_weight, 0);
         d_grid.cancel(d_layers, all_symbols);
         if (d_noise.fit_disturbed(d_grid, d_layers))
-            return;
+            return false;
     }
     for (user& one : d_users)
         one.set_symbols(1, tuning::evidence_weight);
@@ -128,6 +130,7 @@ void slot_receiver::learn_from_decoder()
         if (!one.is_decoded)
             d_grid.add(one, -1);
     d_noise.fit_disturbed(d_grid, d_layers);
+    return true;
 }
 
 void slot_receiver::detect_and_decode(int round, bool search)
@@ -146,11 +149,11 @@ void slot_receiver::detect_and_decode(int round, bool search)
 
 // Users who are left together can still help each other. One who is left alone has only its own
 // soft symbols to gain from, and those must be good.
-bool slot_receiver::is_worth_a_round(int round)
+bool slot_receiver::is_worth_a_round(bool is_due)
 {
     const auto open = std::count_if(d_users.begin(), d_users.end(), std::mem_fn(&user::is_open));
     bool has_hope = false;
-    bool has_moved = round == 1;
+    bool has_moved = is_due;
     for (user& one : d_users) {
         const user::progress made = one.take_progress();
         has_moved = has_moved || made == user::progress::clear ||

@@ -47,9 +47,9 @@ private:
     void learn_from_dmrs();
     void learn_again(training source);
     bool channels_can_improve() const;
-    void learn_from_decoder();
+    bool learn_from_decoder();
     void detect_and_decode(int round, bool search);
-    bool is_worth_a_round(int round);
+    bool is_worth_a_round(bool is_due);
 
     std::vector<allocation> d_grants;
     std::vector<layer> d_layers;
