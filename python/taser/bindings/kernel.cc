@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The private extension behind arrays.py, which checks shapes and broadcasts.
+#include "common.h"
 #include "memory_limit.h"
 
 #include <gnuradio/taser/kernel.h>
@@ -17,8 +18,6 @@ using namespace gr::taser;
 namespace
 {
 
-template <class T>
-using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
 template <class T>
 using optional_dense = std::optional<dense<T>>;
 using one_or_each = std::variant<std::string, std::vector<std::string>>;
@@ -53,14 +52,6 @@ int length(const py::array& array, int axis)
 std::vector<py::ssize_t> shape_of(const py::array& array)
 {
     return {array.shape(), array.shape() + array.ndim()};
-}
-
-//! Lets Ctrl-C through while a kernel runs without the GIL.
-void check_signals()
-{
-    const py::gil_scoped_acquire locked;
-    if (PyErr_CheckSignals() != 0)
-        throw py::error_already_set();
 }
 
 /*!
@@ -98,15 +89,10 @@ py::tuple detect(const dense<sample>& H, const dense<sample>& y, const settings&
         const py::gil_scoped_release unlocked;
         const py::ssize_t first_channel = first / per_channel;
         channel.resize(std::min(slice, total - first));
-        py::ssize_t left = per_channel - first % per_channel;
-        std::uint32_t current = 0;
-        for (std::uint32_t& index : channel) {
-            index = current;
-            if (--left == 0) {
-                left = per_channel;
-                ++current;
-            }
-        }
+        auto next = channel.begin();
+        py::ssize_t run = per_channel - first % per_channel;
+        for (std::uint32_t index = 0; next != channel.end(); ++index, run = per_channel)
+            next = std::fill_n(next, std::min(run, channel.end() - next), index);
         mimo_batch batch;
         batch.count = channel.size();
         batch.y = y.data() + first * antennas;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The private extension behind the package nr, which checks carriers and grants.
+#include "common.h"
 #include "nr/receive/slot_receiver.h"
 
 #include <pybind11/complex.h>
@@ -12,9 +13,6 @@ using namespace gr::taser::nr;
 
 namespace
 {
-
-template <class T>
-using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 template <class T>
 const T* sized(const char* name, const dense<T>& values, extent size)
@@ -114,14 +112,6 @@ void bind_standard(py::module_& module)
     module.def("make_grid", make_grid);
     module.def("encode_block", encode_block);
     module.def("decode_block", decode_block);
-}
-
-//! Lets Ctrl-C through while the receiver runs without the GIL.
-void check_signals()
-{
-    const py::gil_scoped_acquire locked;
-    if (PyErr_CheckSignals() != 0)
-        throw py::error_already_set();
 }
 
 template <class Byte>
