@@ -18,7 +18,7 @@ set_source_files_properties(settings.cc PROPERTIES
     COMPILE_DEFINITIONS TASER_VERSION="${PROJECT_VERSION}")
 # These wait on long chains of results, which GCC interleaves only if asked.
 set_source_files_properties(
-    lanes/lane_exact.cc lanes/lane_list.cc lanes/lane_worker.cc realtime/propagation.cc
+    lanes/lane_exact.cc lanes/lane_list.cc lanes/lane_worker.cc
     PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 if(TASER_SANITIZE)
     # With their checks inlined, these take longer to compile than all the others.

@@ -46,6 +46,15 @@ struct chunk {
     std::size_t channel_of(std::size_t i) const { return batch.channel ? batch.channel[i] : i; }
 };
 
+//! Unlike std::is_sorted, this loop is vectorised.
+bool is_in_order(const mimo_batch& batch)
+{
+    unsigned falls = 0;
+    for (std::size_t i = 1; batch.channel && i < batch.count; ++i)
+        falls |= batch.channel[i] < batch.channel[i - 1] ? 1 : 0;
+    return falls == 0;
+}
+
 template <class T>
 T* offset(T* values, std::size_t count)
 {
@@ -73,8 +82,9 @@ public:
 
     std::size_t detect(const sample* channels, std::size_t channel_count, const mimo_batch& batch)
     {
-        check(channel_count, batch);
-        const std::size_t* order = order_by_channel(channel_count, batch);
+        const bool in_order = is_in_order(batch);
+        check(channel_count, batch, in_order);
+        const std::size_t* order = in_order ? nullptr : order_by_channel(channel_count, batch);
         if (batch.gave_up)
             std::fill_n(batch.gave_up, batch.count, false);
         for (thread_state& state : d_threads) {
@@ -102,7 +112,7 @@ public:
     }
 
 private:
-    void check(std::size_t channel_count, const mimo_batch& batch) const
+    void check(std::size_t channel_count, const mimo_batch& batch, bool in_order) const
     {
         const bool has_noise = batch.noise_var || batch.noise_cov || batch.count == 0;
         detection_job work;
@@ -115,22 +125,17 @@ private:
             return;
         std::size_t highest = batch.count - 1;
         if (batch.channel)
-            highest = std::accumulate(batch.channel, batch.channel + batch.count, std::uint32_t{0},
-                                      [](auto a, auto b) { return std::max(a, b); });
+            highest = in_order ? batch.channel[highest]
+                               : *std::max_element(batch.channel, batch.channel + batch.count);
         if (highest >= channel_count)
             throw std::invalid_argument("a vector names channel " + std::to_string(highest) +
                                         ", but there are only " + std::to_string(channel_count) +
                                         ": give every vector's channel");
     }
 
-    //! Brings the vectors of each channel together. Returns null if they already are.
+    //! Brings the vectors of each channel together.
     const std::size_t* order_by_channel(std::size_t channel_count, const mimo_batch& batch)
     {
-        unsigned falls = 0; // Unlike std::is_sorted, this loop is vectorised.
-        for (std::size_t i = 1; batch.channel && i < batch.count; ++i)
-            falls |= batch.channel[i] < batch.channel[i - 1] ? 1 : 0;
-        if (falls == 0)
-            return nullptr;
         d_starts.assign(channel_count + 1, 0);
         for (std::size_t i = 0; i < batch.count; ++i)
             ++d_starts[batch.channel[i] + 1];
@@ -161,7 +166,7 @@ private:
     //! Returns whether it has answered all vectors.
     bool detect_in_lanes(thread_state& state, const chunk part) const
     {
-        const mimo_batch& batch = part.batch;
+        const mimo_batch batch = part.batch;
         if (!state.lanes)
             state.lanes.emplace(d_antennas, d_users, d_engine.options());
         const float* noise_var = reads_noise(batch) ? batch.noise_var : nullptr;
@@ -169,16 +174,19 @@ private:
         state.requests.resize(part.count);
         const std::size_t antennas = d_antennas;
         const std::size_t entries = antennas * d_users;
-        for (std::size_t k = 0; k < part.count; ++k) {
-            const std::size_t i = part.vector(k);
-            state.requests[k] = {part.channels + part.channel_of(i) * entries,
-                                 batch.y + i * antennas, i, noise_var ? noise_var[i] : 1};
+        // With local copies alone, the compiler keeps all that this loop needs in registers.
+        const chunk own{part.channels, batch, part.order, part.first, part.count};
+        detail::lane_request* requests = state.requests.data();
+        for (std::size_t k = 0; k < own.count; ++k) {
+            const std::size_t i = own.vector(k);
+            requests[k] = {own.channels + own.channel_of(i) * entries, batch.y + i * antennas, i,
+                           noise_var ? noise_var[i] : 1};
         }
         if (batch.noise_cov)
             whiten_requests(state, part);
-        mimo_batch own = batch;
-        own.symbols = lanes_find_symbols(batch) ? batch.symbols : nullptr;
-        return state.lanes->detect(state.requests, own) && own.symbols == batch.symbols;
+        mimo_batch asked = part.batch;
+        asked.symbols = lanes_find_symbols(asked) ? asked.symbols : nullptr;
+        return state.lanes->detect(state.requests, asked) && asked.symbols == batch.symbols;
     }
 
     void whiten_requests(thread_state& state, const chunk& part) const

@@ -75,9 +75,9 @@ public:
             trace_best();
         const bool may_hide_exact_fit = d_problem.wants_decisions && !d_problem.has_prior &&
                                         d_variables <= d_problem.observations && d_fixed > 0;
-        store(hn::IfThenElseZero(hn::Lt(residual, energy * splat(exact_fit)),
-                                 splat(may_hide_exact_fit ? 1 : 0)),
-              unsolved.data());
+        put(hn::IfThenElseZero(hn::Lt(residual, energy * splat(exact_fit)),
+                               splat(may_hide_exact_fit ? 1 : 0)),
+            unsolved.data());
         if (d_problem.wants_llr)
             write_llr();
     }
@@ -122,9 +122,9 @@ private:
     {
         for (int k = 0; k < d_variables; ++k)
             with_levels(d_levels[k], [&](auto levels) HWY_ATTR { weigh_levels<levels>(k); });
-        store(hn::Zero(df), d_costs);
-        store(hn::Zero(df), d_slopes[0]);
-        store(hn::Zero(df), d_slopes[1]);
+        put(hn::Zero(df), d_costs);
+        put(hn::Zero(df), d_slopes[0]);
+        put(hn::Zero(df), d_slopes[1]);
         d_size = lanes;
         for (int k = 0; k < d_fixed; d_size *= d_levels[k++])
             fix_variable(k);
@@ -136,14 +136,14 @@ private:
     {
         // What the symbols before add to its slope. A symbol's own axes are not coupled.
         float* own_slopes = d_least[0];
-        store(hn::Zero(df), own_slopes);
+        put(hn::Zero(df), own_slopes);
         int period = lanes;
         for (int m = 0; m < k / 2 * 2; period *= d_levels[m++])
             for (int l = d_levels[m] - 1; l >= 0; --l)
                 for (int i = 0; i < period; i += lanes)
-                    store(hn::MulAdd(d_gram[k][m], d_offsets[m][l] * splat(0.5F),
-                                     load(own_slopes + i)),
-                          own_slopes + l * period + i);
+                    put(hn::MulAdd(d_gram[k][m], d_offsets[m][l] * splat(0.5F),
+                                   load(own_slopes + i)),
+                        own_slopes + l * period + i);
         const floats couplings[2] = {d_gram[d_fixed][k] * splat(0.5F),
                                      d_gram[d_fixed + 1][k] * splat(0.5F)};
         float* const costs = d_costs;
@@ -154,9 +154,9 @@ private:
             const floats before[2] = {load(slopes[0] + i), load(slopes[1] + i)};
             for (int l = 0, to = i; l < levels; ++l, to += size) {
                 const floats offset = d_offsets[k][l];
-                store(hn::MulAdd(own_slope, offset, cost + d_own[k][l]), costs + to);
+                put(hn::MulAdd(own_slope, offset, cost + d_own[k][l]), costs + to);
                 TASER_UNROLLED_FOR (int axis = 0; axis < 2; ++axis)
-                    store(hn::MulAdd(couplings[axis], offset, before[axis]), slopes[axis] + to);
+                    put(hn::MulAdd(couplings[axis], offset, before[axis]), slopes[axis] + to);
             }
         }
     }
@@ -177,10 +177,10 @@ private:
                 floats least = cost_of(axis, 0, slope);
                 TASER_UNROLLED_FOR (int l = 1; l < Levels; ++l)
                     least = hn::Min(least, cost_of(axis, l, slope));
-                store(least, d_least[axis] + i);
+                put(least, d_least[axis] + i);
                 cost += least;
             }
-            store(cost, d_costs + i);
+            put(cost, d_costs + i);
             lowest = hn::Min(lowest, cost);
         }
         d_lowest = lowest;
@@ -205,8 +205,8 @@ private:
                 digit = hn::IfThenElse(hn::Lt(cost, least), splat(static_cast<float>(l)), digit);
                 least = hn::Min(least, cost);
             }
-            store(digit + digit - splat(static_cast<float>(d_levels[k] - 1)),
-                  &d_problem.decisions[d_index[k] * lanes]);
+            put(digit + digit - splat(static_cast<float>(d_levels[k] - 1)),
+                &d_problem.decisions[d_index[k] * lanes]);
         }
     }
 
@@ -238,7 +238,7 @@ private:
                 TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
                     chances[axis][l] =
                         hn::MulAdd(weights[axis][l], sums[1 - axis] * scale, chances[axis][l]);
-            store(sums[0] * (sums[1] * scale), d_costs + i);
+            put(sums[0] * (sums[1] * scale), d_costs + i);
         }
         TASER_UNROLLED_FOR (int axis = 0; axis < 2; ++axis)
             write_bits<Levels>(d_fixed + axis, chances[axis]);
@@ -258,7 +258,7 @@ private:
                 chances[l] += load(weights + l * size + i);
                 sum += load(weights + l * size + i);
             }
-            store(sum, weights + i);
+            put(sum, weights + i);
         }
         write_bits<Levels>(k, chances);
     }
@@ -282,8 +282,8 @@ private:
                 sums[level_bit(l, bit, bits) ? 1 : 0] += chances[l];
             const int place = bit * d_problem.plane + d_index[k] * lanes;
             const floats prior = d_problem.has_prior ? load(&d_problem.prior[place]) : hn::Zero(df);
-            store(clip(log_of_ratio(sums[1], sums[0]) - prior, splat(max_llr)),
-                  &d_problem.llr[place]);
+            put(clip(log_of_ratio(sums[1], sums[0]) - prior, splat(max_llr)),
+                &d_problem.llr[place]);
         }
     }
 

@@ -133,7 +133,7 @@ public:
                     const floats mixed = mixed_llr(
                         load(llr), prior, hn::IfThenElse(is_one, hn::Neg(against), against),
                         unlisted, trust);
-                    store(hn::IfThenElse(uses_list, mixed, load(llr)), llr);
+                    put(hn::IfThenElse(uses_list, mixed, load(llr)), llr);
                 }
                 if (!d_problem.wants_decisions)
                     continue;
@@ -141,10 +141,10 @@ public:
                     hn::ConvertTo(df, hn::And(hn::ShiftRightSame(best, axis * d_bits),
                                               hn::Set(di, d_levels - 1)));
                 float* decision = &d_problem.decisions[place];
-                store(hn::IfThenElse(hn::And(uses_list, hn::Gt(trust, splat(0.5F))),
-                                     index + index - splat(static_cast<float>(levels - 1)),
-                                     load(decision)),
-                      decision);
+                put(hn::IfThenElse(hn::And(uses_list, hn::Gt(trust, splat(0.5F))),
+                                   index + index - splat(static_cast<float>(levels - 1)),
+                                   load(decision)),
+                    decision);
             }
         }
     }
@@ -442,7 +442,7 @@ void list_in_lanes(lane_problem& problem, const propagation& method, per_lane<fl
     const auto fits = hn::Lt(hn::Abs(list.best_cost()), plausible_cost(problem, tuned.lane_sigmas));
     const auto suffices = hn::Or(hn::And(fits, hn::Gt(list.kept_share(), splat(tuned.lane_share))),
                                  hn::Lt(list.kept_share(), splat(tuned.hopeless_share)));
-    store(hn::IfThenElseZero(hn::AndNot(suffices, uses_list), splat(1)), unsolved.data());
+    put(hn::IfThenElseZero(hn::AndNot(suffices, uses_list), splat(1)), unsolved.data());
 }
 
 } // namespace gr::taser::detail::HWY_NAMESPACE

@@ -28,40 +28,52 @@ HWY_INLINE void prefetch_for_later(const char* line)
     __builtin_prefetch(line, 0, 2);
 }
 
-HWY_INLINE void move_four(const lane_rows& rows, int first, float* to)
+//! Lane r of square[c] becomes lane c of square[r].
+HWY_INLINE void transpose([[maybe_unused]] floats (&square)[lanes])
 {
-    floats columns[4];
-    transpose_four(rows, first, columns);
-    TASER_UNROLLED_FOR (int c = 0; c < 4; ++c)
-        store(columns[c], to + c * lanes);
+#if HWY_TARGET != HWY_SCALAR
+    TASER_UNROLLED_FOR (int done = 1; done < lanes; done *= 2) {
+        floats next[lanes];
+        TASER_UNROLLED_FOR (int r = 0; r < lanes / 2; ++r) {
+            next[r] = hn::ConcatEven(df, square[2 * r + 1], square[2 * r]);
+            next[lanes / 2 + r] = hn::ConcatOdd(df, square[2 * r + 1], square[2 * r]);
+        }
+        TASER_UNROLLED_FOR (int r = 0; r < lanes; ++r)
+            square[r] = next[r];
+    }
+#endif
 }
 
-//! Moves \p count values, an even number, from each row's \p first on into vectors.
+/*!
+ * Moves \p count values from each row's \p first on into vectors. The last step overlaps the one
+ * before, so that nothing is read past a row.
+ */
 HWY_NOINLINE void rows_to_lanes(const lane_rows& rows, int first, int count, float* to)
 {
-    if (count < 4) {
+    if (count >= lanes) {
+        // Long rows often lie a power of two apart, and so evict each other from the cache. With
+        // whole vectors, each line is read only once.
+        for (int next = 0; next < count; next += lanes) {
+            const std::ptrdiff_t i = std::min(next, count - lanes);
+            floats square[lanes];
+            TASER_UNROLLED_FOR (int lane = 0; lane < lanes; ++lane)
+                square[lane] = hn::LoadU(df, rows[lane] + first + i);
+            transpose(square);
+            TASER_UNROLLED_FOR (int c = 0; c < lanes; ++c)
+                put(square[c], to + (i + c) * lanes);
+        }
+    } else if (count >= 4) {
+        for (int next = 0; next < count; next += 4) {
+            const std::ptrdiff_t i = std::min(next, count - 4);
+            floats columns[4];
+            transpose_four(rows, first + i, columns);
+            TASER_UNROLLED_FOR (int c = 0; c < 4; ++c)
+                put(columns[c], to + (i + c) * lanes);
+        }
+    } else {
         for (int i = 0; i < count; ++i)
             for (int lane = 0; lane < lanes; ++lane)
                 to[i * lanes + lane] = rows[lane][first + i];
-        return;
-    }
-    // Long rows often lie a power of two apart, and so evict each other from the cache. Each line
-    // is therefore read only once, into a square of which the rows are adjacent.
-    int next = 0;
-    for (; lanes > 4 && count >= 8 * lanes && next + lanes <= count; next += lanes) {
-        HWY_ALIGN float square[lanes][lanes];
-        lane_rows copies;
-        TASER_UNROLLED_FOR (int lane = 0; lane < lanes; ++lane) {
-            store(hn::LoadU(df, rows[lane] + first + next), square[lane]);
-            copies[lane] = square[lane];
-        }
-        TASER_UNROLLED_FOR (int i = 0; i < lanes; i += 4)
-            move_four(copies, i, to + (next + i) * lanes);
-    }
-    for (; next < count; next += 4) {
-        // The last four overlap those before, so that nothing is read past a row.
-        const int i = std::min(next, count - 4);
-        move_four(rows, first + i, to + i * lanes);
     }
 }
 
@@ -92,6 +104,17 @@ HWY_NOINLINE void lanes_to_rows(const float* const* sources, const float* factor
                 rows[lane][i] = sources[i][lane] * factors[i];
     } else if (count < Width) {
         lanes_to_rows<Width / 2>(sources, factors, count, rows);
+    } else if constexpr (Width == lanes) {
+        for (int next = 0; next < count; next += lanes) {
+            const std::ptrdiff_t first = std::min(next, count - lanes);
+            floats square[lanes];
+            TASER_UNROLLED_FOR (int c = 0; c < lanes; ++c)
+                square[c] = load(sources[first + c]);
+            transpose(square);
+            const floats factor = hn::LoadU(df, factors + first);
+            TASER_UNROLLED_FOR (int lane = 0; lane < lanes; ++lane)
+                hn::StoreU(square[lane] * factor, df, rows[lane] + first);
+        }
     } else {
         const hn::CappedTag<float, Width> d;
         for (int next = 0; next < count; next += Width) {
@@ -119,6 +142,9 @@ public:
         : d_worker(worker), d_problem(worker.problem), d_batch(batch), d_users(worker.users),
           d_llrs(d_users * worker.llrs_per_user)
     {
+        const std::size_t pairs = (d_users + 1) / 2;
+        const std::size_t squares = pairs * (pairs + 1) / 2;
+        d_pace = std::min(cache_line, lanes * d_users * sizeof(sample) / (prefetches * squares));
         d_problem.observations = 2 * worker.antennas;
         d_problem.has_prior = batch.prior != nullptr;
         d_problem.wants_llr = batch.llr != nullptr;
@@ -132,9 +158,8 @@ public:
         int count = 0;
         while (count < lanes && first != last) {
             starts[count++] = first;
-            first = std::find_if(first, last, [own = first->channel](const lane_request& next) {
-                return next.channel != own;
-            });
+            for (const sample* own = first->channel; first != last && first->channel == own;)
+                ++first;
         }
         starts[count] = first;
         enter_channels(starts, count);
@@ -155,8 +180,7 @@ public:
                     continue;
                 d_present[channel] = 0;
                 for (lane_request* next = starts[channel]; next != starts[channel + 1]; ++next) {
-                    d_requests[used] = next;
-                    d_problem.channel[used] = channel;
+                    assign(used, *next, channel);
                     if (++used == lanes)
                         answer(std::exchange(used, 0));
                 }
@@ -170,6 +194,14 @@ public:
     bool left_any() const { return d_left_any; }
 
 private:
+    HWY_INLINE void assign(std::ptrdiff_t lane, lane_request& request, int channel)
+    {
+        d_requests[lane] = &request;
+        d_received[lane] = reinterpret_cast<const float*>(request.y);
+        d_problem.noise[lane] = request.noise_var;
+        d_problem.channel[lane] = channel;
+    }
+
     //! Adds the products of some antennas to one square of H' H.
     template <bool OnDiagonal>
     HWY_INLINE void add_square(const float* entries, int antennas, int row, int column, bool starts)
@@ -181,9 +213,8 @@ private:
             sums[e] = starts ? complex::zero() : complex::at(square + e * step);
         for (int antenna = 0; antenna < antennas; ++antenna, entries += d_users * step) {
             // The next channels usually follow these, and arrive while the multipliers work.
-            TASER_UNROLLED_FOR (int line = 0; line < 2; ++line)
-                if (ahead < d_ahead_end)
-                    prefetch_for_later(std::exchange(ahead, ahead + cache_line));
+            TASER_UNROLLED_FOR (int k = 0; k < prefetches; ++k, ahead += d_pace)
+                prefetch_for_later(ahead);
             const complex right[2] = {complex::at(entries + column * step),
                                       complex::at(entries + (column + 1) * step)};
             if constexpr (OnDiagonal) {
@@ -212,27 +243,34 @@ private:
             const lane_request& first = *starts[std::min(lane, count - 1)];
             rows[lane] = reinterpret_cast<const float*>(first.channel);
             noise[lane] = first.noise_var;
+            d_received[lane] = reinterpret_cast<const float*>(first.y);
         }
         const std::size_t bytes = sizeof(sample) * d_worker.antennas * d_users;
         d_ahead = reinterpret_cast<const char*>(rows[lanes - 1]) + bytes;
-        d_ahead_end = d_ahead + lanes * bytes;
+        const char* const ahead_end = d_ahead + lanes * bytes;
         // So many antennas at a time stay in the first cache.
         constexpr int cached_entries = 160;
         const int block = cached_entries / d_users;
+        // A large channel with one vector need not be kept, if H' y is summed on the way.
+        d_is_correlated = d_worker.antennas > block && starts[count] - starts[0] == count;
+        if (d_is_correlated)
+            rows_to_lanes(d_received, 0, 2 * d_worker.antennas, d_worker.received.data());
         for (int first = 0; first < d_worker.antennas; first += block) {
             const int antennas = std::min(block, d_worker.antennas - first);
-            float* entries = &d_worker.channels[first * d_users * step];
+            float* entries = &d_worker.channels[d_is_correlated ? 0 : first * d_users * step];
             rows_to_lanes(rows, 2 * first * d_users, 2 * antennas * d_users, entries);
+            if (d_is_correlated)
+                correlate(first, antennas, same_lane());
             for (int row = 0; row < d_users; row += 2) {
                 for (int column = 0; column < row; column += 2)
                     add_square<false>(entries, antennas, row, column, first == 0);
                 add_square<true>(entries, antennas, row, row, first == 0);
             }
         }
-        for (; d_ahead < d_ahead_end; d_ahead += cache_line)
+        for (; d_ahead < ahead_end; d_ahead += cache_line)
             prefetch_for_later(d_ahead);
         study_channels();
-        store(scaled_noise(load(noise.data()), d_scale), d_problem.channel_noise.data());
+        put(scaled_noise(load(noise.data()), d_scale), d_problem.channel_noise.data());
     }
 
     //! Finds who is present, and a power of two that brings the strongest column's energy near 1.
@@ -316,59 +354,61 @@ private:
     //! linear = -H' y and corner = y' y. Returns the lanes in which all is finite and in range.
     HWY_INLINE hn::Mask<float_tag> enter_vectors()
     {
-        lane_rows rows;
-        for (int lane = 0; lane < lanes; ++lane) {
-            rows[lane] = reinterpret_cast<const float*>(d_requests[lane]->y);
-            d_problem.noise[lane] = d_requests[lane]->noise_var;
-        }
         const int antennas = d_worker.antennas;
-        const float* received = d_worker.received.data();
-        rows_to_lanes(rows, 0, 2 * antennas, d_worker.received.data());
         const lane_pick channel(d_problem.channel.data());
-        const floats scale = channel(d_scale);
-
-        for (int first = 0; first < d_problem.symbols; first += 4) {
-            if (first + 2 < d_problem.symbols)
-                correlate<4>(first, channel, scale);
-            else
-                correlate<2>(first, channel, scale);
+        if (!d_is_correlated) {
+            rows_to_lanes(d_received, 0, 2 * antennas, d_worker.received.data());
+            correlate(0, antennas, channel);
         }
+        const lane_pick own = d_is_correlated ? channel : lane_pick();
+        const floats scale = channel(d_scale);
+        for (int symbol = 0; symbol < d_problem.symbols; ++symbol)
+            complex::at(&d_worker.correlations[d_user[symbol] * step], own)
+                .times(scale * splat(d_amplitude[symbol]))
+                .put(&d_problem.linear[symbol * step]);
+
         complex squares = complex::zero();
         for (int antenna = 0; antenna < antennas; ++antenna) {
-            const complex value = complex::at(received + antenna * step);
+            const complex value = complex::at(&d_worker.received[antenna * step]);
             TASER_UNROLLED_FOR (int part = 0; part < 2; ++part)
                 squares.add_part<1>(part, value.parts[part], value.parts[part]);
         }
-        const floats corner = (squares.parts[0] + squares.parts[1]) * scale;
+        const floats corner = own(squares.parts[0] + squares.parts[1]) * scale;
         const floats noise = load(d_problem.noise.data());
-        store(corner, d_problem.corner.data());
-        store(scaled_noise(noise, scale), d_problem.noise.data());
+        put(corner, d_problem.corner.data());
+        put(scaled_noise(noise, scale), d_problem.noise.data());
         return hn::And(hn::Lt(corner, splat(widest_spread)),
                        hn::And(hn::Ge(noise, hn::Zero(df)), hn::Lt(noise, splat(INFINITY))));
     }
 
-    //! Symbols past the last repeat it.
-    template <int Symbols>
-    HWY_INLINE void correlate(int first, const lane_pick& channel, floats scale)
+    //! Adds to -H' y the antennas from \p first on, which are those at the start of `channels`.
+    template <class Pick>
+    HWY_INLINE void correlate(int first, int antennas, const Pick& channel)
     {
-        int symbols[Symbols];
-        const float* columns[Symbols];
-        complex sums[Symbols];
-        TASER_UNROLLED_FOR (int s = 0; s < Symbols; ++s) {
-            symbols[s] = std::min(first + s, d_problem.symbols - 1);
-            columns[s] = &d_worker.channels[d_user[symbols[s]] * step];
-            sums[s] = complex::zero();
+        int user = 0;
+        for (; user + 2 < d_users; user += 4)
+            correlate_users<4>(user, first, antennas, channel);
+        if (user < d_users)
+            correlate_users<2>(user, first, antennas, channel);
+    }
+
+    template <int Users, class Pick>
+    HWY_INLINE void correlate_users(int user, int first, int antennas, const Pick& channel)
+    {
+        float* correlations = &d_worker.correlations[user * step];
+        complex sums[Users];
+        TASER_UNROLLED_FOR (int u = 0; u < Users; ++u)
+            sums[u] = first == 0 ? complex::zero() : complex::at(correlations + u * step);
+        const float* entries = &d_worker.channels[user * step];
+        const float* received = &d_worker.received[first * step];
+        for (; antennas > 0; --antennas, entries += d_users * step, received += step) {
+            const complex value = complex::at(received);
+            TASER_UNROLLED_FOR (int u = 0; u < Users; ++u)
+                sums[u].template add_product<-1, true>(value,
+                                                       complex::at(entries + u * step, channel));
         }
-        for (std::ptrdiff_t antenna = 0; antenna < d_worker.antennas; ++antenna) {
-            const complex value = complex::at(&d_worker.received[antenna * step]);
-            TASER_UNROLLED_FOR (int s = 0; s < Symbols; ++s)
-                sums[s].template add_product<-1, true>(
-                    value, complex::at(columns[s] + antenna * d_users * step, channel));
-        }
-        TASER_UNROLLED_FOR (int s = 0; s < Symbols; ++s)
-            sums[s]
-                .times(scale * splat(d_amplitude[symbols[s]]))
-                .put(&d_problem.linear[symbols[s] * step]);
+        TASER_UNROLLED_FOR (int u = 0; u < Users; ++u)
+            sums[u].put(correlations + u * step);
     }
 
     //! Returns the lanes that hold no NaN.
@@ -384,8 +424,8 @@ private:
                 continue;
             const floats value = load(&d_worker.values[k * lanes]) * splat(d_llr_map.factors[k]);
             usable = hn::And(usable, hn::Eq(value, value));
-            store(clip(value, splat(max_llr)),
-                  &d_problem.prior[d_llr_map.sources[k] - d_problem.llr.data()]);
+            put(clip(value, splat(max_llr)),
+                &d_problem.prior[d_llr_map.sources[k] - d_problem.llr.data()]);
         }
         return usable;
     }
@@ -410,10 +450,8 @@ private:
     //! Idle lanes repeat the last request. What is written for an unusable one is overwritten.
     HWY_NOINLINE void answer(int used)
     {
-        for (int lane = used; lane < lanes; ++lane) {
-            d_requests[lane] = d_requests[used - 1];
-            d_problem.channel[lane] = d_problem.channel[used - 1];
-        }
+        for (int lane = used; lane < lanes; ++lane)
+            assign(lane, *d_requests[used - 1], d_problem.channel[used - 1]);
         auto usable = enter_vectors();
         prefetch(used);
         if (d_batch.prior)
@@ -434,7 +472,7 @@ private:
         if (hn::AllTrue(df, usable))
             return;
         per_lane<float> unusable;
-        store(hn::IfThenZeroElse(usable, splat(1)), unusable.data());
+        put(hn::IfThenZeroElse(usable, splat(1)), unusable.data());
         for (int lane = 0; lane < used; ++lane)
             if (unusable[lane] != 0)
                 leave(*d_requests[lane]);
@@ -446,6 +484,8 @@ private:
         d_left_any = true;
     }
 
+    //! For each antenna and square of H' H.
+    static constexpr int prefetches = 2;
     //! Columns' energies within this factor of 1 lose nothing to float's range,
     static constexpr float widest_range = 1e28F;
     //! and nor do the solvers if all energies are within this factor of the channel's.
@@ -458,10 +498,12 @@ private:
     const mimo_batch& d_batch;
     int d_users;
     int d_llrs;
-    const char* d_ahead = nullptr;     //!< What is to be prefetched next,
-    const char* d_ahead_end = nullptr; //!< and up to where.
+    const char* d_ahead = nullptr; //!< What is to be prefetched next.
+    std::size_t d_pace; //!< Bytes from one prefetch to the next. In a burst they would stall.
+    bool d_is_correlated = false; //!< Whether `received` and `correlations` are by channel.
     bool d_left_any = false;
     lane_request* d_requests[lanes];
+    lane_rows d_received; //!< Of those.
     presence d_chosen = 0;
     int d_user[lane_worker::most_users]; //!< Of each symbol, as is the next.
     float d_amplitude[lane_worker::most_users];
@@ -515,6 +557,7 @@ lane_worker::lane_worker(std::size_t antenna_count, std::size_t user_count, cons
       llrs_per_user(taser::llrs_per_user(options)), alphabets(alphabets_of(options, users)),
       channels(2 * (antenna_count * user_count + 1) * max_lanes),
       gram(lane_problem::triangle_size(2 * users)), received(2 * antenna_count * max_lanes),
+      correlations(2 * (user_count + 1) * max_lanes),
       values(user_count * llrs_per_user * max_lanes), problem(2 * users)
 {
     // The user who pads an odd number reads one entry past the matrix.

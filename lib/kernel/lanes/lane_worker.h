@@ -52,10 +52,11 @@ struct lane_worker {
     std::vector<alphabet> alphabets;
 
     // Arrays of vectors.
-    buffer<float> channels; //!< [antenna][user][axis], with a channel in each lane
-    buffer<float> gram;     //!< Of those, laid out as the problem's.
-    buffer<float> received; //!< [antenna][axis]
-    buffer<float> values;   //!< A vector's priors, in the order of the batch.
+    buffer<float> channels;     //!< [antenna][user][axis], with a channel in each lane
+    buffer<float> gram;         //!< Of those, laid out as the problem's.
+    buffer<float> received;     //!< [antenna][axis]
+    buffer<float> correlations; //!< [user][axis]: -H' y
+    buffer<float> values;       //!< A vector's priors, in the order of the batch.
     lane_problem problem;
     per_lane<float> unsolved{};
     std::optional<propagation> propagator;

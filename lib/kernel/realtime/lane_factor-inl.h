@@ -67,7 +67,7 @@ public:
         }
         invert_row(d_size - 1, totals);
         for (int symbol = 0; symbol < d_symbols; ++symbol)
-            store(splat(1) / load(totals + symbol * lanes), totals + symbol * lanes);
+            put(splat(1) / load(totals + symbol * lanes), totals + symbol * lanes);
     }
 
     //! M's diagonal entry. The product of all is the root of the inverse's determinant.
@@ -209,14 +209,13 @@ private:
                 upper.put(own + c * step);
                 lower.put(own + (2 + c) * step);
                 float* variance = variances + (2 * column + c) * lanes;
-                store(lower.add_norm_to(upper.add_norm_to(load(variance))), variance);
+                put(lower.add_norm_to(upper.add_norm_to(load(variance))), variance);
             }
         }
         const floats first = load(diagonal);
         const floats second = load(diagonal + 3 * step);
-        store(entry::at(diagonal + 2 * step).add_norm_to(first * first),
-              variances + 2 * row * lanes);
-        store(second * second, variances + (2 * row + 1) * lanes);
+        put(entry::at(diagonal + 2 * step).add_norm_to(first * first), variances + 2 * row * lanes);
+        put(second * second, variances + (2 * row + 1) * lanes);
     }
 
     float* d_squares;

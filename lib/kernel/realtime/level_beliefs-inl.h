@@ -7,6 +7,7 @@
 #define TASER_LEVEL_BELIEFS_INL_H
 #endif
 
+#include "kernel/lanes/number-inl.h"
 #include "kernel/problem/alphabet.h"
 #include "kernel/support/math-inl.h"
 
@@ -63,9 +64,13 @@ public:
     //! Level v has the exponent slope v - curvature v^2, less a constant.
     HWY_INLINE level_beliefs(floats slope, floats curvature)
     {
-        TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
-            d_exponents[l] =
-                hn::NegMulAdd(curvature, splat(value(l) * value(l) - 1), slope * splat(value(l)));
+        d_exponents[Levels / 2] = slope;
+        d_exponents[Levels / 2 - 1] = hn::Neg(slope);
+        TASER_UNROLLED_FOR (int l = Levels / 2 + 1; l < Levels; ++l) {
+            const floats even = curvature * splat(1 - value(l) * value(l));
+            d_exponents[l] = hn::MulAdd(slope, splat(value(l)), even);
+            d_exponents[Levels - 1 - l] = hn::NegMulAdd(slope, splat(value(l)), even);
+        }
     }
 
     //! The same in v - \p centre, and with no constant.
@@ -147,8 +152,8 @@ public:
     HWY_INLINE void weigh_bits(const bit_priors& priors, float* ones, float* zeros) const
     {
         if constexpr (Levels == 2) {
-            store(clip((d_exponents[1] - d_exponents[0]) * splat(1 / log2_of_e), splat(max_llr)),
-                  ones);
+            put(clip((d_exponents[1] - d_exponents[0]) * splat(1 / log2_of_e), splat(max_llr)),
+                ones);
         } else {
             per_level weights;
             TASER_UNROLLED_FOR (int bit = 0; bit < bits; ++bit) {
@@ -165,8 +170,8 @@ public:
                 floats sums[2] = {splat(-0.0F), splat(-0.0F)};
                 TASER_UNROLLED_FOR (int l = 0; l < Levels; ++l)
                     sums[level_bit(l, bit, bits) ? 1 : 0] += weights[l];
-                store(sums[1], ones + bit * priors.plane);
-                store(sums[0], zeros + bit * priors.plane);
+                put(sums[1], ones + bit * priors.plane);
+                put(sums[0], zeros + bit * priors.plane);
             }
         }
     }

@@ -54,14 +54,16 @@ public:
         d_later = {next_row(), next_row(), next_row(), next_row()};
         d_shared_loadings = next_row();
         d_shared_totals = next_row();
+        d_shared_floors = next_row();
+        d_shared_noise = next_row();
         d_first_loadings = next_row();
         d_floors = next_row();
         d_pushes = next_row();
         d_shifts = next_row();
         d_zeros = next_row();
         // The symbol that pads an odd count.
-        store(splat(1), d_shared_loadings + d_symbols * lanes);
-        store(splat(1), d_loadings + d_symbols * lanes);
+        put(splat(1), d_shared_loadings + d_symbols * lanes);
+        put(splat(1), d_loadings + d_symbols * lanes);
         number<Axes>::zero().put(d_fields + d_symbols * step);
         number<Axes>::zero().put(d_pushes + d_symbols * step);
     }
@@ -69,7 +71,7 @@ public:
     HWY_INLINE void run(int rounds, float least_odds)
     {
         run_first_round();
-        store(d_noise, d_state.noise.data());
+        put(d_noise, d_state.noise.data());
         // A lone symbol's first cavity is exact.
         rounds = d_symbols == 1 ? 1 : rounds;
         for (int round = 1; round < rounds; ++round) {
@@ -140,7 +142,9 @@ private:
     //! The loading of a site that knows only the mean square of the levels.
     HWY_INLINE floats plain_loading(int levels) const
     {
-        return d_noise * splat(0.5F / energy_of(levels));
+        static constexpr float shares[] = {0.5F / energy_of(2), 0.5F / energy_of(4),
+                                           0.5F / energy_of(8), 0.5F / energy_of(16)};
+        return d_noise * splat(shares[hwy::Num0BitsBelowLS1Bit_Nonzero32(levels) - 1]);
     }
 
     /*!
@@ -155,19 +159,20 @@ private:
         floats least = splat(overloaded ? 0 : INFINITY);
         for (int symbol = 0; symbol < d_symbols; ++symbol) {
             const floats floor = diagonal(symbol, channel) * share;
-            store(floor, d_floors + symbol * lanes);
+            put(floor, d_shared_floors + symbol * lanes);
             const floats own = floor * splat(2 * energy_of(d_problem.levels[symbol]));
             least = overloaded ? hn::Max(least, own) : hn::Min(least, own);
         }
         d_noise = hn::Max(load(noise), least * splat(overloaded ? singular_margin : 1));
-        d_sharpness = splat(log2_of_e) / d_noise;
+        put(d_noise, d_shared_noise);
     }
 
-    HWY_INLINE void set_plain_loadings(float* loadings) const
+    HWY_INLINE void set_plain_sites() const
     {
         for (int symbol = 0; symbol < d_symbols; ++symbol)
-            store(hn::Max(plain_loading(d_problem.levels[symbol]), load(d_floors + symbol * lanes)),
-                  loadings + symbol * lanes);
+            put(hn::Max(plain_loading(d_problem.levels[symbol]),
+                        load(d_shared_floors + symbol * lanes)),
+                d_shared_loadings + symbol * lanes);
     }
 
     /*!
@@ -186,11 +191,11 @@ private:
             floats spread = splat(least_prior_variance * Axes * energy_of(levels));
             for (int place = symbol * step; place < (symbol + 1) * step; place += lanes) {
                 const level_moments own = level_beliefs<levels>().moments(priors_at(place));
-                store(own.mean, means + place);
+                put(own.mean, means + place);
                 spread += own.variance;
                 excess = hn::MulAdd(own.mean + own.mean, load(&d_problem.linear[place]), excess);
             }
-            store(spread * splat(1.0F / Axes), variances + symbol * lanes);
+            put(spread * splat(1.0F / Axes), variances + symbol * lanes);
             excess = hn::NegMulAdd(spread, diagonal(symbol, channel), excess);
         });
         excess += quadratic_of<Axes>(d_problem.gram.data(), channel, means, d_symbols);
@@ -203,11 +208,11 @@ private:
                 load(variances + symbol * lanes) + hn::Min(excess / own, splat(energy_of(levels)));
             const floats firmest = (own + plain_loading(levels)) * splat(most_prior_loading);
             const floats loading = hn::Max(hn::Min(d_noise * splat(0.5F) / variance, firmest),
-                                           load(d_floors + symbol * lanes));
-            store(loading, d_shared_loadings + symbol * lanes);
+                                           load(d_shared_floors + symbol * lanes));
+            put(loading, d_shared_loadings + symbol * lanes);
             for (int place = symbol * step; place < (symbol + 1) * step; place += lanes)
-                store(hn::MulAdd(loading, load(means + place), load(d_fields + place)),
-                      d_fields + place);
+                put(hn::MulAdd(loading, load(means + place), load(d_fields + place)),
+                    d_fields + place);
         }
     }
 
@@ -215,34 +220,31 @@ private:
     {
         const lane_pick channel(d_problem.channel.data());
         for (int place = 0; place < d_symbols * step; place += lanes)
-            store(hn::Neg(load(&d_problem.linear[place])), d_fields + place);
+            put(hn::Neg(load(&d_problem.linear[place])), d_fields + place);
         // Sharing a factorisation changes no bit of any result.
         const bool shares = !d_problem.has_prior &&
                             hn::AllTrue(df, hn::Eq(channel(load(d_problem.channel_noise.data())),
                                                    load(d_problem.noise.data())));
-        if (shares && d_state.shared_generation != d_problem.generation) {
-            set_noise(d_problem.channel_noise.data(), lane_pick());
-            set_plain_loadings(d_shared_loadings);
-            d_first_factor.compute(d_problem.gram.data(), lane_pick(), d_shared_loadings,
-                                   d_shared_totals);
-        }
-        set_noise(d_problem.noise.data(), channel);
-        if (!shares) {
+        if (!shares || d_state.shared_generation != d_problem.generation) {
+            const lane_pick pick = shares ? lane_pick() : channel;
+            set_noise(shares ? d_problem.channel_noise.data() : d_problem.noise.data(), pick);
             if (d_problem.has_prior)
-                set_prior_sites(channel);
+                set_prior_sites(pick);
             else
-                set_plain_loadings(d_shared_loadings);
-            d_first_factor.compute(d_problem.gram.data(), channel, d_shared_loadings,
-                                   d_shared_totals);
+                set_plain_sites();
+            d_first_factor.compute(d_problem.gram.data(), pick, d_shared_loadings, d_shared_totals);
         }
         d_state.shared_generation = shares ? d_problem.generation : 0;
         d_first_lane = shares ? channel : lane_pick();
 
+        d_noise = d_first_lane(load(d_shared_noise));
+        d_sharpness = splat(log2_of_e) / d_noise;
         for (int i = 0; i < d_symbols * lanes; i += lanes) {
+            put(d_first_lane(load(d_shared_floors + i)), d_floors + i);
             const floats loading = d_first_lane(load(d_shared_loadings + i));
-            store(loading, d_loadings + i);
-            store(loading, d_first_loadings + i);
-            store(d_first_lane(load(d_shared_totals + i)), d_first.totals + i);
+            put(loading, d_loadings + i);
+            put(loading, d_first_loadings + i);
+            put(d_first_lane(load(d_shared_totals + i)), d_first.totals + i);
         }
         d_first_factor.solve(d_fields, d_first.means, d_first_lane);
         take_sites_out(d_first);
@@ -253,13 +255,13 @@ private:
     {
         for (int symbol = 0; symbol < d_symbols; ++symbol) {
             const floats total = load(round.totals + symbol * lanes);
-            store(hn::Max(bounded(total - load(d_loadings + symbol * lanes)), hn::Zero(df)),
-                  round.loadings + symbol * lanes);
+            put(hn::Max(bounded(total - load(d_loadings + symbol * lanes)), hn::Zero(df)),
+                round.loadings + symbol * lanes);
             TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
                 const int place = symbol * step + axis * lanes;
                 const floats site = load(d_fields + place) + load(&d_problem.linear[place]);
-                store(bounded(hn::MulSub(load(round.means + place), total, site)),
-                      round.fields + place);
+                put(bounded(hn::MulSub(load(round.means + place), total, site)),
+                    round.fields + place);
             }
         }
     }
@@ -272,7 +274,7 @@ private:
                 load(round.loadings + (symbol + k / Axes) * lanes) * d_sharpness};
     }
 
-    //! Writes the means that cavity, prior and alphabet give, and each symbol's mean variance.
+    //! Writes the means that cavity, prior and alphabet give, and if asked each symbol's variance.
     HWY_NOINLINE void match_moments(float* means, float* variances) const
     {
         for_each_group([&](auto levels, auto count, int symbol, const auto& priors) HWY_ATTR {
@@ -282,11 +284,13 @@ private:
                 own[k] =
                     beliefs<levels>(d_now, symbol, k).moments(priors(symbol * step + k * lanes));
             TASER_UNROLLED_FOR (int k = 0; k < size; ++k)
-                store(own[k].mean, means + symbol * step + k * lanes);
+                put(own[k].mean, means + symbol * step + k * lanes);
+            if (!variances)
+                return;
             TASER_UNROLLED_FOR (int k = 0; k < size; k += Axes)
-                store(hn::MulAdd(own[k].variance + own[k + Axes - 1].variance, splat(0.5F),
-                                 splat(least_variance)),
-                      variances + (symbol + k / Axes) * lanes);
+                put(hn::MulAdd(own[k].variance + own[k + Axes - 1].variance, splat(0.5F),
+                               splat(least_variance)),
+                    variances + (symbol + k / Axes) * lanes);
         });
     }
 
@@ -298,16 +302,18 @@ private:
      */
     HWY_NOINLINE void move_fields(int round)
     {
-        match_moments(d_pushes, d_shifts);
+        match_moments(d_pushes, nullptr);
         floats wanted = hn::Zero(df);
-        for (int symbol = 0; symbol < d_symbols; ++symbol)
+        for (std::ptrdiff_t symbol = 0; symbol < d_symbols; ++symbol) {
+            number<Axes> gap;
             TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
-                const int place = symbol * step + axis * lanes;
-                const floats gap = load(d_pushes + place) - load(d_now.means + place);
-                const floats push = gap * load(d_now.totals + symbol * lanes);
-                store(push, d_pushes + place);
-                wanted = hn::MulAdd(push, gap, wanted);
+                const std::ptrdiff_t place = symbol * step + axis * lanes;
+                gap.parts[axis] = load(d_pushes + place) - load(d_now.means + place);
             }
+            const number<Axes> push = gap.times(load(d_now.totals + symbol * lanes));
+            push.put(d_pushes + symbol * step);
+            wanted += push.dot(gap);
+        }
         if (round == 1)
             d_first_factor.solve(d_pushes, d_shifts, d_first_lane);
         else
@@ -321,14 +327,19 @@ private:
         if (round > 1 || d_problem.has_prior)
             length = hn::Min(longest_safe_step(), length);
 
-        for (int place = 0; place < d_symbols * step; place += lanes) {
-            store(hn::MulAdd(load(d_pushes + place), length, load(d_fields + place)),
-                  d_fields + place);
-            store(hn::MulAdd(load(d_shifts + place), length, load(d_now.means + place)),
-                  d_later.means + place);
-        }
-        d_now = {d_later.means, d_later.fields, d_later.loadings, d_now.totals};
-        take_sites_out(d_now);
+        for (std::ptrdiff_t symbol = 0; symbol < d_symbols; ++symbol)
+            TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
+                const std::ptrdiff_t place = symbol * step + axis * lanes;
+                const floats push = load(d_pushes + place);
+                const floats shift = load(d_shifts + place);
+                const floats moved = hn::MulSub(shift, load(d_now.totals + symbol * lanes), push);
+                put(hn::MulAdd(push, length, load(d_fields + place)), d_fields + place);
+                put(hn::MulAdd(shift, length, load(d_now.means + place)), d_later.means + place);
+                put(bounded(hn::MulAdd(moved, length, load(d_now.fields + place))),
+                    d_later.fields + place);
+            }
+        d_now.means = d_later.means;
+        d_now.fields = d_later.fields;
     }
 
     //! Behind a firm site a cavity is broad, and the others' pushes must not move it far.
@@ -370,14 +381,14 @@ private:
             const floats firmest =
                 hn::Max((cavity + plain) * splat(d_tuned.firmest_site), load(d_first_loadings + i));
             const floats site = hn::Max(hn::Min(half_noise / variance - cavity, firmest), softest);
-            store(site, d_loadings + i);
+            put(site, d_loadings + i);
             TASER_UNROLLED_FOR (int axis = 0; axis < Axes; ++axis) {
                 const int place = symbol * step + axis * lanes;
                 const floats old = load(d_now.means + place);
                 const floats mean = hn::MulAdd(load(d_pushes + place) - old, splat(share), old);
-                store(hn::MulSub(mean, site + cavity, load(d_now.fields + place)) -
-                          load(&d_problem.linear[place]),
-                      d_fields + place);
+                put(hn::MulSub(mean, site + cavity, load(d_now.fields + place)) -
+                        load(&d_problem.linear[place]),
+                    d_fields + place);
             }
         }
         d_now = d_later;
@@ -393,11 +404,11 @@ private:
      * that it has settled on, and falls far below the first if the sent one is not among them.
      * Costs are taken about the means, where none is large:
      *
-     *   ln Z_first = -f(m) / noise - ln det(G + loadings) + sum of ln loading - g^2 / (loading
-     * noise) ln Z_last  = -f(m) / noise - ln det(G + loadings) + sum of ln total + ln E cavity(s) /
-     * cavity(m)
+     *   ln Z_first = C + sum of ln loading - g^2 / (loading noise)
+     *   ln Z_last  = C + sum of ln total + ln E cavity(s) / cavity(m)
      *
-     * with g = -grad f(m) / 2, and the logarithms of loadings halved for real symbols.
+     * with each round's C = -f(m) / noise - ln det(G + loadings) and g = -grad f(m) / 2, and the
+     * logarithms of loadings halved for real symbols.
      */
     HWY_NOINLINE floats odds_of_a_miss() const
     {
@@ -471,8 +482,8 @@ private:
                                       zeros + start + k * lanes);
             if (d_problem.wants_decisions)
                 TASER_UNROLLED_FOR (int k = 0; k < size; ++k)
-                    store(own[k].likeliest(priors(start + k * lanes)),
-                          &d_problem.decisions[start + k * lanes]);
+                    put(own[k].likeliest(priors(start + k * lanes)),
+                        &d_problem.decisions[start + k * lanes]);
         });
         // In a loop of their own, the logarithms wait for no long chain of results.
         for (int first = 0, end = 0; d_problem.wants_llr && first < d_symbols; first = end) {
@@ -482,8 +493,8 @@ private:
             for (int bit = 0; levels > 2 && bit < bits_for(levels); ++bit) {
                 const int start = bit * d_problem.plane;
                 for (int at = start + first * step; at < start + end * step; at += lanes)
-                    store(clip(log_of_ratio(load(llr + at), load(zeros + at)), splat(max_llr)),
-                          llr + at);
+                    put(clip(log_of_ratio(load(llr + at), load(zeros + at)), splat(max_llr)),
+                        llr + at);
             }
         }
     }
@@ -508,8 +519,10 @@ private:
     lane_factor<Axes> d_later_factor;
     float* d_loadings;
     float* d_fields;
-    float* d_shared_loadings; //!< In the lanes of the first factorisation, as is the next.
+    float* d_shared_loadings; //!< In the lanes of the first factorisation, as are the next three.
     float* d_shared_totals;
+    float* d_shared_floors;
+    float* d_shared_noise;
     float* d_first_loadings;
     float* d_floors; //!< The least loadings.
     float* d_pushes;
@@ -538,7 +551,7 @@ namespace gr::taser::detail
 HWY_EXPORT(propagate);
 
 //! Those of lane_ep, the loadings and the fields.
-constexpr std::size_t row_count = 16 + max_bits_per_axis;
+constexpr std::size_t row_count = 18 + max_bits_per_axis;
 
 propagation::propagation(int variables, const tuning& constants)
     : tuned(constants), first_factor(lane_problem::triangle_size(variables)),

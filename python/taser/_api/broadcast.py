@@ -59,9 +59,9 @@ def detect_broadcast(
         if name not in given:
             return None
         trailing = given[name].shape[given[name].ndim - _TRAILING_AXES[name] :]
-        # One number is converted before it is repeated.
-        values = dense(given[name], dtype) if given[name].size == 1 else given[name]
-        whole = _spread(values, leading + trailing)
+        if given[name].size == 1:
+            return np.full(grouped + trailing, dense(given[name], dtype).item(), dtype)
+        whole = _spread(given[name], leading + trailing)
         return dense(_permuted(whole, order), dtype).reshape(grouped + trailing)
 
     index = None
