@@ -87,8 +87,8 @@ documentation: |-
   on different subcarriers. It needs the list of Subcarriers.
 
   If the pilots outnumber the unknowns, each frame's y starts with a 'noise_var' tag for the
-  detector's LLRs, with a value for each subcarrier where H's error is uneven. Otherwise set the
-  detector's Noise variance yourself.
+  detector's LLRs, and with a 'noise_profile' tag where H's error differs between subcarriers.
+  Otherwise set the detector's Noise variance yourself.
 
   Frame tag key: a tag on the first pilot of a frame. It realigns the block after lost samples,
   and goes on to y and H for the detector.

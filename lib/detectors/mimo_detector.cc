@@ -271,13 +271,29 @@ private:
             const gr::tag_t& tag = d_tags[d_next_noise_tag];
             if (tag.offset >= end)
                 break;
-            if (tag.key == d_noise_key && !d_noise.take(tag.value))
+            if (tag.key != d_noise_key)
+                continue;
+            if (d_noise.take(tag.value))
+                apply_noise_profile(tag);
+            else
                 warn(
                     d_noise_log,
                     "ignored a '{}' tag: give a finite variance of 0 or more, or an f32vector with "
                     "one for each of the {} subcarriers",
                     pmt::symbol_to_string(d_noise_key), d_subcarriers);
         }
+    }
+
+    //! A profile belongs to the noise tag on its own item, whichever of them came first.
+    void apply_noise_profile(const gr::tag_t& noise_tag)
+    {
+        static const pmt::pmt_t key = pmt::mp("noise_profile");
+        const auto [first, last] =
+            std::equal_range(d_tags.begin(), d_tags.end(), noise_tag, gr::tag_t::offset_compare);
+        const auto profile =
+            std::find_if(first, last, [](const gr::tag_t& tag) { return tag.key == key; });
+        if (profile != last)
+            d_noise.scale(profile->value);
     }
 
     const mimo_ports d_ports;

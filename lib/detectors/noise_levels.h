@@ -34,6 +34,18 @@ public:
         return true;
     }
 
+    //! Multiplies the variances by a tag's factors, if it has a valid one for each subcarrier.
+    void scale(const pmt::pmt_t& profile)
+    {
+        if (!pmt::is_f32vector(profile) || pmt::length(profile) != d_subcarriers)
+            return;
+        std::vector<float> levels = pmt::f32vector_elements(profile);
+        for (std::size_t i = 0; i < levels.size(); ++i)
+            levels[i] *= d_levels[i % d_levels.size()];
+        if (std::all_of(levels.begin(), levels.end(), is_variance))
+            d_levels = std::move(levels);
+    }
+
     //! Writes the variances of \p count vectors from \p position in a frame on.
     void fill(std::size_t position, std::size_t count, float* variances) const
     {

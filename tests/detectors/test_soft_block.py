@@ -41,6 +41,16 @@ def test_a_tag_sets_the_noise_from_its_item_on(rows, chunks):
     assert_same(llrs, taser.detect_llr(H, y, noise.reshape(y.shape[:-1])))
 
 
+def test_a_profile_multiplies_the_noise_tag_on_its_item_alone():
+    H, y, _ = uplink(4, 2, 4, 3, 1)
+    factors = np.float32([2, 0.5, 0.5])
+    tags = [tag(0, "noise_profile", factors), tag(0, "noise_var", 0.2), tag(3, "noise_var", 0.4)]
+    tags += [tag(6, "noise_profile", factors), tag(9, "noise_var", 0.6), tag(9, "noise_profile", 1)]
+    _, llrs = run_soft(taser.mimo_detector(4, 2, "qpsk", 3, 1, soft=True), y, H, tags)
+    noise = np.concatenate([0.2 * factors, [0.4] * 6, [0.6] * 3])
+    assert_same(llrs, taser.detect_llr(H, y, noise.reshape(y.shape[:-1])))
+
+
 def test_llrs_of_frames_longer_than_the_buffers():
     H, y, _ = uplink(4, 2, 2, 700, 13)
     profile = np.linspace(0.1, 1, 700, dtype=np.float32)

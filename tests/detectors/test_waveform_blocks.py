@@ -58,6 +58,10 @@ def test_no_noise_is_reported_where_none_can_be_measured():
     assert data.tags == []
 
 
+def values_of(stream, key):
+    return np.array([value for _, own, value in stream.tags if own == key])
+
+
 COMBS = np.eye(2)[np.arange(48) % 2][None] * 2**0.5
 
 
@@ -75,7 +79,9 @@ def test_the_error_is_small_and_the_noise_tag_includes_it(pilots, max_delay, err
     data, estimates = run(block, y, outputs=2)
     error = np.mean(abs(estimates.items.ravel() - H.ravel()) ** 2)
     assert error < 1.1 * error_over_noise * 0.01
-    assert np.mean([value for *_, value in data.tags]) == pytest.approx(0.01 + 2 * error, rel=0.05)
+    levels = values_of(data, "noise_var")
+    assert levels.shape == (20,)
+    assert levels.mean() == pytest.approx(0.01 + 2 * error, rel=0.05)
 
 
 @pytest.mark.parametrize("noise_var", [1e-3, 0.25, 4])
@@ -86,7 +92,7 @@ def test_each_carriers_noise_tag_holds_that_carriers_error(users, noise_var):
     block = taser.channel_estimator(16, combs, CARRIERS, 2, max_delay=7, fft_size=64)
     data, estimates = run(block, y, outputs=2)
     errors = np.sum(abs(estimates.items.reshape(H.shape) - H) ** 2, axis=-1).mean((0, 2))
-    tagged = np.mean([value for *_, value in data.tags], axis=0)
+    tagged = np.mean(values_of(data, "noise_var")[:, None] * values_of(data, "noise_profile"), 0)
     assert errors[0] > 1.1 * errors[12]
     np.testing.assert_allclose(tagged, noise_var + errors, rtol=0.35)
 

@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _blocks
+from .. import _blocks, _kernel
 from .arguments import finite_array, require_antennas_and_users, unsigned, whole
 from .python_block import PythonBlock, Streams
 
@@ -151,7 +151,7 @@ def _responses(
 ) -> NDArray[np.complex128]:
     if np.ndim(taps) == 0:
         count = whole("taps", taps, 1, _MOST_TAPS)
-        _blocks.require_memory("the channel", 48 * antennas * users * count, "use fewer taps")
+        _kernel.require_memory("the channel", 48 * antennas * users * count, "use fewer taps")
         profile = 10 ** (-_DECAY_DB / 10 * np.arange(count))
         parts = random.standard_normal((antennas, users, count, 2))
         return np.asarray(parts @ [1, 1j] * np.sqrt(profile / profile.sum() / 2))

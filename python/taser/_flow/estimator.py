@@ -10,7 +10,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _blocks
+from .. import _kernel
 from .arguments import MOST_ITEMS, carrier_numbers, finite_array, require_antennas_and_users, whole
 from .pilot_fit import DelayFit, PilotFit
 from .python_block import PythonBlock, Streams
@@ -18,7 +18,7 @@ from .python_block import PythonBlock, Streams
 _LARGEST_FFT = 1 << 16
 _BATCH = 2048  # Items in a call, over which Python's cost spreads.
 _BATCH_BYTES = 4 << 20
-_EVEN_ERROR = 0.01  # Carriers whose variances differ by less than this share get one number.
+_EVEN_ERROR = 0.01  # Carriers whose variances differ by less than this share get no profile.
 
 
 class fft_to_vectors(PythonBlock, gr.basic_block):
@@ -47,7 +47,7 @@ class fft_to_vectors(PythonBlock, gr.basic_block):
         fft_size = whole("fft_size", fft_size, 1, _LARGEST_FFT)
         self._bins = (carrier_numbers(carriers, fft_size) + shifted * (fft_size // 2)) % fft_size
         width = antennas * self._users
-        _blocks.require_memory("one symbol", 32 * width * fft_size, "use a smaller FFT")
+        _kernel.require_memory("one symbol", 32 * width * fft_size, "use a smaller FFT")
         super().__init__("fft_to_vectors", [_item(fft_size)] * antennas, [_item(width)])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         _request_batch(self, 0, width)
@@ -91,8 +91,8 @@ class channel_estimator(PythonBlock, gr.basic_block):
     The input is y (vlen antennas), the subcarrier running fastest. The outputs are the data's y and
     H, framed for a `mimo_detector` with the same ``subcarriers`` and ``vectors_per_channel``. If
     the pilots outnumber the unknowns, each frame's y starts with a "noise_var" tag that includes
-    the estimate's own error: one number, or one for each subcarrier where they differ. Tags on
-    pilots go to the frame's first y.
+    the estimate's own error. Where that is uneven, a "noise_profile" tag beside it holds each
+    subcarrier's factor, which the detector applies. Tags on pilots go to the frame's first y.
 
     Args:
         pilots: What the users send, shape (slots, users) or (slots, subcarriers, users).
@@ -121,7 +121,7 @@ class channel_estimator(PythonBlock, gr.basic_block):
         antennas, users = require_antennas_and_users(antennas, users)
         rows = whole("vectors_per_channel", vectors_per_channel, 1, MOST_ITEMS)
         size = 48 * self._carriers * (slots + users) * (antennas + users)
-        _blocks.require_memory("a frame's pilots and channels", size, "use fewer subcarriers")
+        _kernel.require_memory("a frame's pilots and channels", size, "use fewer subcarriers")
         self._fit = _choose_fit(known, subcarriers, max_delay, fft_size)
 
         super().__init__(
@@ -213,13 +213,11 @@ class channel_estimator(PythonBlock, gr.basic_block):
         self._held_tags = []
         if variances is not None and np.isfinite(variances).all():
             offset = self.nitems_written(0) + self._written[0]
-            self.add_item_tag(0, offset, pmt.intern("noise_var"), _noise_value(variances))
-
-
-def _noise_value(variances: NDArray[np.float64]) -> Any:
-    if np.ptp(variances) <= _EVEN_ERROR * variances.max():
-        return pmt.from_double(float(variances.mean()))
-    return pmt.init_f32vector(len(variances), variances.tolist())
+            mean = float(variances.mean())
+            self.add_item_tag(0, offset, pmt.intern("noise_var"), pmt.from_double(mean))
+            if np.ptp(variances) > _EVEN_ERROR * mean:
+                factors = pmt.init_f32vector(len(variances), (variances / mean).tolist())
+                self.add_item_tag(0, offset, pmt.intern("noise_profile"), factors)
 
 
 def _item(width: int) -> tuple[type, tuple[int]]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import roots_legendre
 
-from .. import _blocks
+from .. import _kernel
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
@@ -88,7 +88,7 @@ class DelayFit(PilotFit):
     def __init__(self, pilots: Complex, frequencies: Real, max_delay: float) -> None:
         fix = "use fewer carriers or a smaller max_delay"
         nodes = math.ceil(2 * np.ptp(frequencies) * (max_delay + 1)) + _SPARE_NODES
-        _blocks.require_memory("the fit over delays", 64 * len(frequencies) * nodes, fix)
+        _kernel.require_memory("the fit over delays", 64 * len(frequencies) * nodes, fix)
         # Gauss-Legendre nodes stand for delays that are spread evenly over the range.
         places, weights = roots_legendre(nodes)
         delays = (max_delay + places * (max_delay + 1)) / 2
@@ -97,7 +97,7 @@ class DelayFit(PilotFit):
         self._modes = (modes * levels)[:, levels**2 > _WEAKEST_MODE * levels[0] ** 2]
         unknowns = self._modes.shape[1] * pilots.shape[2]
         size = 64 * unknowns * (unknowns + len(frequencies))
-        _blocks.require_memory("the fit over delays", size, fix)
+        _kernel.require_memory("the fit over delays", size, fix)
         self._pilot_power = float(np.mean(abs(pilots) ** 2)) * pilots.shape[2]
         super().__init__(pilots)
 

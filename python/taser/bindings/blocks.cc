@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The blocks, with positional arguments only: the Python classes name and check them.
 #include "block_failure.h"
-#include "memory_limit.h"
 #include "wrapper_block.h"
 
 #include <gnuradio/block_detail.h>
@@ -148,7 +147,6 @@ void bind_python_block_support(py::module_& module)
             return gnuradio::make_block_sptr<wrapper_block>(name, inputs, outputs);
         }))
         .def("adopt", &wrapper_block::adopt);
-    module.def("require_memory", &detail::require_memory);
     module.def("ended_inputs", &ended_inputs, py::arg("block"), py::arg("left") = 0);
     module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
 }
