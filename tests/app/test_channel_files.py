@@ -68,6 +68,9 @@ def matrices(path, flags=""):
         ("scipy", (1, 64, 1, 4, 13, 14), "", (182, 64, 4), True),
         ("matlab", (16, 4, 2, 1, 3, 5), "", (30, 16, 4), True),
         ("octave", (16, 4, 30), "", (30, 16, 4), False),
+        ("octave", (16, 4, 30), "--axes antennas,users,batch", (30, 16, 4), False),
+        ("octave", (16, 4, 30), "--axes n,users,rx --antennas 16 --users 4", (30, 16, 4), False),
+        ("octave", (200, 16, 4), "--axes batch,antennas,users", (200, 16, 4), True),
         ("matlab", (8, 8, 30), "--users 3", (30, 8, 3), False),
         ("matlab", (10, 6, 120), "", (120, 10, 6), True),
         ("matlab", (4, 8, 30), "", (30, 4, 8), True),
@@ -83,6 +86,14 @@ def matrices(path, flags=""):
 def test_shapes_and_which_readings_are_guesses(capsys, writer, shape, flags, result, is_guess):
     assert matrices(WRITERS[writer](gauss(*shape)), flags).shape == result
     assert ("is guessed" in capsys.readouterr().err) == is_guess
+
+
+@pytest.mark.parametrize("shape", [(30, 8, 8), (3, 16, 4), (30, 4, 8)])
+@pytest.mark.parametrize("flags", ["--axes batch,users,antennas", "--axes numpy --transposed"])
+def test_flags_that_make_up_for_octaves_reversed_axes_still_work(shape, flags):
+    H = gauss(*shape)
+    read = matrices(WRITERS["octave"](H.transpose(1, 2, 0)), f"--h-var channels/value {flags}")
+    np.testing.assert_array_equal(read, sim.Measured(H).matrices)
 
 
 def test_a_guess_names_the_other_reading_and_every_run_says_what_it_read(capsys):

@@ -67,6 +67,14 @@ def test_the_residual_finds_any_order_of_axes(run, shape, save):
         assert_sent(run({"H": H.transpose(order), "y": vectors}, save=save), sent)
 
 
+@pytest.mark.parametrize("shape", [(40, 8, 3), (6, 6, 6)])
+@pytest.mark.parametrize("axes", ["antennas,users,n", "n,users,antennas", "numpy --transposed"])
+def test_flags_may_count_octaves_axes_as_shown_or_as_stored(run, shape, axes):
+    H, sent = gauss(*shape), qam(2, shape[0], shape[2])
+    variables = {"H": H.transpose(1, 2, 0), "y": through(H, sent).T}
+    assert_sent(run(variables, f"--axes {axes}", save_octave), sent)
+
+
 def test_the_order_is_found_at_a_low_snr_and_said(run):
     batch = sim.Uplink(sim.Rayleigh(64, 8)).draw(64, -4, seed=0)
     symbols, warnings = run({"H": batch.H.transpose(2, 1, 0), "y": batch.y})

@@ -90,7 +90,7 @@ class _Walker:
 
     def _octave(self, name: str, kind: str, value: Any) -> Tree:
         """Each variable, field and cell is a group of its type's name and its value."""
-        self._file.from_matlab = self._is_column_major = True
+        self._file.from_octave = self._file.from_matlab = self._is_column_major = True
         if "OCTAVE_EMPTY_MATRIX" in value.attrs:
             return {"": EMPTY}
         if "sparse" in kind:

@@ -110,6 +110,18 @@ class LoadedArray(StoredArray):
         return self._values[slices]
 
 
+class ReversedArray(StoredArray):
+    """A column-major array, with its axes in the order in which the file stores them."""
+
+    def __init__(self, shown: StoredArray) -> None:
+        super().__init__(shown.path, shown.name, shown.shape[::-1], shown.dtype)
+        self._shown = shown
+        self.origin = "in the file's order, the reverse of Octave's"
+
+    def _read(self, slices: Block) -> NDArray[Any]:
+        return self._shown[slices[::-1]].T
+
+
 class JoinedArray(StoredArray):
     """Two variables that hold the real and the imaginary part."""
 

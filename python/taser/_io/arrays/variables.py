@@ -22,6 +22,7 @@ class ArrayFile:
     path: Path
     #: MATLAB's habit is to put realisations last, and NumPy's to put them first.
     from_matlab: bool = False
+    from_octave: bool = False
     #: A MAT file that Python wrote may follow either habit.
     exported: bool = False
     #: By name. A struct's field is "struct.field", and the one array of a .npy file is "".

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import ArrayFile, StoredArray
 from ..arrays.reading import Reading
+from ..arrays.stored import ReversedArray
 from ..errors import UserError
 from .order import BATCH, ORDERS, PARTS, USERS, Axes, Names, parse_axes, roles_of
 
@@ -75,7 +76,8 @@ class Clues(NamedTuple):
         """The format's own comes first. A cell array of matrices has only MATLAB's."""
         if self.axes.order or (any(array.axis_names[2:]) and not any(array.axis_names[:2])):
             return [self.axes.order or "matlab"]
-        return ORDERS[:: -1 if self.file.from_matlab else 1]
+        is_column_major = self.file.from_matlab and not isinstance(array, ReversedArray)
+        return ORDERS[:: -1 if is_column_major else 1]
 
     def names(self, array: StoredArray, nouns: Names, *, is_y: bool = False) -> Names:
         """Those in --axes, or else the file's own if they settle all of `nouns`."""

@@ -11,6 +11,7 @@ from ..arrays import ArrayFileError, StoredArray
 from ..arrays.reading import Reading, named_reading, parts_axes
 from .conventions import NAMED, SIONNA, Clues, Layout, long_axes, reading_with, usual_reading
 from .evidence import Fit, Modulation, channel_fit, contenders, sample
+from .octave import either_way
 from .order import ANTENNAS, BATCH, CHANNEL, PARTS, SAMPLES, SLOTS, USERS, VECTOR, Names, roles_of
 from .pairs import list_pairs, usual_pairs
 from .resolver import Choice, Kind, guess, resolve
@@ -23,6 +24,11 @@ _PAIR_FORMS = "give (..., antennas, users) and (..., antennas), and check --axes
 
 
 def read_channels(array: StoredArray, clues: Clues) -> Choice:
+    def is_overloaded(version: StoredArray) -> bool:
+        antennas, users = next(_matrix_layouts(version, CHANNEL, clues)).main.item
+        return users > 2 * antennas
+
+    array = either_way(array, clues, CHANNEL, is_overloaded)
     layouts = list(_matrix_layouts(array, CHANNEL, clues))
     parts = next(iter(layouts[0].main.axes_of(PARTS)), None)
     axes = [axis for axis in range(array.ndim) if axis != parts]
@@ -53,7 +59,8 @@ def read_blocks(array: StoredArray, clues: Clues, fit: Callable[[Reading], Fit])
         is_plain=lambda layout, rival: _is_simple_stack(layout, rival, clues),
         fits=lambda layouts: [fit(layout.main) for layout in layouts],
     )
-    return resolve(_matrix_layouts(array, (SLOTS, ANTENNAS), clues), clues, kind)
+    nouns = SLOTS, ANTENNAS
+    return resolve(_matrix_layouts(either_way(array, clues, nouns), nouns, clues), clues, kind)
 
 
 def read_pair(H: StoredArray, y: StoredArray, clues: Clues, modulation: Modulation) -> Choice:
@@ -71,6 +78,7 @@ def read_pair(H: StoredArray, y: StoredArray, clues: Clues, modulation: Modulati
                 found.append(channel_fit(channels, vectors, modulation if is_complex else "bpsk"))
         return found
 
+    H, y = either_way(H, clues, CHANNEL), either_way(y, clues, CHANNEL, is_y=True)
     layouts = list_pairs(H, y, clues)
     if H.path != y.path and y.ndim > H.ndim and (swapped := list(usual_pairs(y, H, clues))):
         both = swapped + [layout for layout in layouts if layout.order]
@@ -98,6 +106,16 @@ def read_pair(H: StoredArray, y: StoredArray, clues: Clues, modulation: Modulati
 
 def read_samples(given: StoredArray, clues: Clues) -> Choice:
     """The longer axis is time."""
+
+    def is_short(version: StoredArray) -> bool:
+        reading = _sample_layouts(version, clues)[0].main
+        return reading.count < reading.item[0]
+
+    layouts = _sample_layouts(either_way(given, clues, (ANTENNAS, SAMPLES), is_short), clues)
+    return resolve(layouts, clues, Kind(lambda layout: (layout.main.count,), lambda *_: True))
+
+
+def _sample_layouts(given: StoredArray, clues: Clues) -> list[Layout]:
     layouts = []
     for array in given.versions:
         parts = parts_axes(array)
@@ -119,7 +137,7 @@ def read_samples(given: StoredArray, clues: Clues) -> Choice:
                 "samples or the reverse, complex or with I and Q along an axis; name any other "
                 f"axes, as in --axes frames,antennas,samples,{PARTS}"
             )
-    return resolve(layouts, clues, Kind(lambda layout: (layout.main.count,), lambda *_: True))
+    return layouts
 
 
 def _matrix_layouts(given: StoredArray, nouns: Names, clues: Clues) -> Iterator[Layout]:

@@ -69,7 +69,7 @@ def resolve(layouts: Iterable[Layout], clues: Clues, kind: Kind) -> Choice:
     is_settled = not rival and (best.order == NAMED or clues.axes.order or is_pinned or is_fitting)
     if not (is_settled or kind.is_plain(best, rival)):
         doubts.append(guess(best, [rival] if rival and kind.fits else listed))
-    return best, "; ".join(doubts)
+    return best, "; ".join(filter(None, doubts))
 
 
 def _keep(layouts: list[Layout], test: Test) -> list[Layout]:
