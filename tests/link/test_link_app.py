@@ -52,6 +52,11 @@ def test_a_user_that_sends_and_is_never_heard_fails_the_run(capsys):
     assert "user 1: its last 5 of 5 packets never arrived" in capsys.readouterr().err
 
 
+def test_a_hopeless_link_names_the_snr(capsys):
+    assert link.main("--send b --deliver out --snr -40".split()) == 1
+    assert "raise --snr" in capsys.readouterr().err
+
+
 def test_a_result_too_large_for_a_mat_file_is_kept(monkeypatch):
     monkeypatch.setattr(output_files, "_MOST_MAT_BYTES", 1000)
     with (

@@ -57,6 +57,11 @@ def test_a_recording_gives_symbols_llrs_and_a_line_for_each_user(air, receive, c
     np.testing.assert_array_equal(llr > 0, np.stack([symbols.real, symbols.imag], -1) > 0)
     unsliced = receive(f"{FRAME} --recording air.npy --equalize")[1]
     assert 0 < abs(unsliced - symbols).mean() < 0.1
+    both = f"{FRAME} --recording air.npy --soft --equalize"
+    assert uplink.main(f"{both} --output both.npy".split()) != 0
+    assert "drop one" in capsys.readouterr().err
+    assert uplink.main(both.split()) == 0
+    capsys.readouterr()
     assert uplink.main(f"{FRAME} --recording air.npy".split()) == 0
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("Read ") and "air.npy" in lines[0] and "TASER" not in lines[1]

@@ -199,6 +199,8 @@ class _SimulatedAir:
         reception.faults += self._faults()
         if reception.faults and not reception.count():
             raise UserError("; ".join(reception.faults))
+        if self._frames and not (reception.count() or reception.receiver.error()):
+            raise UserError("the receiver found nothing in the noise; raise --snr or --antennas")
         reception.check("after the channel")
         if self._frames and reception.delivery:
             # The receiver cannot count packets after the last frame that it decoded.

@@ -77,8 +77,8 @@ def _run(args: argparse.Namespace, testbed_flags: Sequence[str]) -> int | None:
         )
     if sources and args.input is None:
         refuse(args, ["h_var", "transposed"], f"does not go with --{sources[0]}")
-        if args.equalize:
-            refuse(args, ["soft"], "does not go with --equalize")
+        if args.equalize and args.output is not None:
+            refuse(args, ["soft"], "and --equalize cannot both go to --output; drop one")
         from . import nr_testbed, testbed
 
         source = testbed.open_source(args)

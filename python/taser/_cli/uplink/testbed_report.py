@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from ... import _kernel, ofdm
-from ..._api.text import one_line
+from ..._api.text import counted, one_line
 from ...ofdm._format import to_stored
 from ..common.frame_options import describe_frame
 from ..common.program import print_json, warn
@@ -69,7 +69,7 @@ def report(
 
 def print_transfers(user: _Row) -> None:
     for transfer in user.get("delivery", {}).get("transfers", ()):
-        print(f"  {transfer['bytes']} bytes to {one_line(transfer['to'])}")
+        print(f"  {counted(transfer['bytes'], 'bytes')} to {one_line(transfer['to'])}")
 
 
 def _user_row(statistics: ofdm.UserStatistics, frame: ofdm.FrameFormat) -> _Row:
