@@ -435,6 +435,8 @@ private:
     {
         const auto fetch = [](const void* start, std::size_t bytes) {
             constexpr std::size_t most_bytes = 8192;
+            // One line of a later page has its address translated in good time.
+            hwy::Prefetch(static_cast<const char*>(start) + most_bytes);
             for (std::size_t at = 0; at < std::min(bytes, most_bytes); at += cache_line)
                 hwy::Prefetch(static_cast<const char*>(start) + at);
         };

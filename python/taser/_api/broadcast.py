@@ -60,7 +60,7 @@ def detect_broadcast(
             return None
         trailing = given[name].shape[given[name].ndim - _TRAILING_AXES[name] :]
         if given[name].size == 1:
-            return np.full(grouped + trailing, dense(given[name], dtype).item(), dtype)
+            return _repeated(given[name], grouped + trailing, dtype)
         whole = _spread(given[name], leading + trailing)
         return dense(_permuted(whole, order), dtype).reshape(grouped + trailing)
 
@@ -91,6 +91,7 @@ def detect_broadcast(
 
 
 _TRAILING_AXES = {"H": 2, "y": 1, "noise_var": 0, "noise_cov": 2, "prior": 2}
+_LARGEST_FLOAT = float(np.finfo(np.float32).max)
 
 
 def _noise(
@@ -100,7 +101,7 @@ def _noise(
         raise ValueError("noise_var and noise_cov are both given: add the white noise to noise_cov")
     if noise_var is not None:
         variance = numeric("noise_var", noise_var, ())
-        if variance.dtype.kind == "c" or (variance < 0).any():
+        if variance.dtype.kind == "c" or _has_negative(variance):
             raise ValueError("noise_var is negative or complex: give a variance, not a level in dB")
         return {"noise_var": variance}
     if noise_cov is None:
@@ -142,7 +143,19 @@ def _leading_shape(given: dict[str, Array]) -> tuple[int, ...]:
     return leading
 
 
-# NumPy's own versions of the next three take as long as detecting a hundred vectors.
+# NumPy's own versions of the next five take as long as detecting a hundred vectors, and
+# several times that from a cold cache.
+def _has_negative(values: Array) -> bool:
+    return bool(values.item() < 0 if values.size == 1 else (values < 0).any())
+
+
+def _repeated(value: Array, shape: tuple[int, ...], dtype: type) -> Array:
+    number = value.item()
+    result: Array = np.empty(shape, dtype)
+    result.fill(number if abs(number) < _LARGEST_FLOAT else dense(value, dtype).item())
+    return result
+
+
 def _broadcast(shapes: list[tuple[int, ...]]) -> tuple[int, ...] | None:
     common = [1] * max(map(len, shapes))
     for shape in shapes:
@@ -159,6 +172,8 @@ def _spread(array: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _permuted(array: Array, order: list[int]) -> Array:
+    if order == sorted(order):
+        return array
     return array.transpose([*order, *range(len(order), array.ndim)])
 
 
