@@ -22,11 +22,14 @@ channel_estimator::channel_estimator(extent antennas, extent tiles)
 }
 
 float channel_estimator::sweep(received_grid& grid, const noise_model& noise,
-                               std::vector<layer>& layers, training source, bool noise_is_known)
+                               std::vector<layer>& layers, training source, bool noise_is_known,
+                               bool skips_decoded)
 {
     d_sampler.weigh_elements(grid, noise, layers, source);
     float total = 0;
     for (layer& one : layers) {
+        if (skips_decoded && one.is_decoded)
+            continue;
         // The data of a layer that was never detected can teach nothing.
         const training own = one.is_heard() ? source : training::dmrs;
         channel_samples& samples = d_sampler.run(grid, noise, one, own);

@@ -26,7 +26,7 @@ public:
      * samples showed, against \p noise's. If \p noise_is_known, it bounds that.
      */
     float sweep(received_grid& grid, const noise_model& noise, std::vector<layer>& layers,
-                training source, bool noise_is_known);
+                training source, bool noise_is_known, bool skips_decoded = false);
 
 private:
     void analyse(const channel_samples& samples);

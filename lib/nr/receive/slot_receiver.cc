@@ -82,7 +82,11 @@ void slot_receiver::learn_from_dmrs()
 
 void slot_receiver::learn_again(training source)
 {
-    d_estimator.sweep(d_grid, d_noise, d_layers, source, source == training::dmrs);
+    // Better channels for the others gain a last user tenths of a dB, at twice a clean slot's time.
+    const auto first = std::find_if(d_users.begin(), d_users.end(), std::mem_fn(&user::has_hope));
+    const bool skips_decoded = first != d_users.end() && first->is_far_from_passing() &&
+                               std::none_of(first + 1, d_users.end(), std::mem_fn(&user::has_hope));
+    d_estimator.sweep(d_grid, d_noise, d_layers, source, source == training::dmrs, skips_decoded);
     d_noise.fit(d_grid, d_layers);
     d_noise.fit_covariance(d_layers);
 }

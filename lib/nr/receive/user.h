@@ -43,6 +43,7 @@ public:
     bool is_heard() const;
     bool is_decoded() const { return d_is_decoded; }
     bool is_open() const { return is_heard() && !d_is_decoded; }
+    bool is_far_from_passing() const { return d_unmet_share >= tuning::near_unmet_share; }
     bool has_hope() const { return is_open() && d_has_hope; }
     enum class progress : std::uint8_t {
         none,
