@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from gnuradio import taser
-from gnuradio.taser import sim
+from gnuradio.taser import _kernel, sim
 from numpy.typing import NDArray
 
 from . import native
@@ -46,19 +46,21 @@ class Contender(ABC):
 
 class Taser(Contender):
     variants: tuple[int, ...] = (256, 2000)
-    _SOLVERS = ("lowrank", "triangular", "fixed")
 
     def __init__(self, solver: str) -> None:
         self.name = f"gr-taser {solver}"
         self.solver = solver
-        if solver != "lowrank":
+        if solver == "triangular":
             self.variants, self.vector_limit = (256,), 4000
 
     def handles(self, case: Case) -> bool:
-        return self.solver == "lowrank" or (case.modulation != "16qam" and case.users <= 32)
+        return self.solver != "triangular" or (case.modulation != "16qam" and case.users <= 32)
 
     def detect(self, batch: sim.Batch) -> Array:
-        return taser.detect(batch.H, batch.y, modulation=batch.modulation, solver=self.solver)
+        noise_var = batch.noise_var if self.solver == "mmse" else None
+        return taser.detect(
+            batch.H, batch.y, modulation=batch.modulation, solver=self.solver, noise_var=noise_var
+        )
 
     def seconds(self, batch: sim.Batch, variant: int) -> float:
         parts = [batch[start : start + variant] for start in range(0, len(batch), variant)]
@@ -68,7 +70,8 @@ class Taser(Contender):
         return time.thread_time() - start
 
     def latencies(self, batch: sim.Batch, variant: int) -> Array:
-        return native.run("taser", "taser_calls", batch, self._SOLVERS.index(self.solver))[1]
+        kind = [solver.name for solver in _kernel.solvers()].index(self.solver)
+        return native.run("taser", "taser_calls", batch, kind)[1]
 
 
 class EigenMmse(Contender):
@@ -92,5 +95,6 @@ class EigenMmse(Contender):
 
 
 LOWRANK = Taser("lowrank")
+MMSE = Taser("mmse")
 TRIANGULAR = Taser("triangular")
 EIGEN = EigenMmse()

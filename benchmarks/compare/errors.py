@@ -11,7 +11,7 @@ from gnuradio.taser import sim
 
 from . import cases
 from .cases import Case
-from .contender import EIGEN, LOWRANK, TRIANGULAR, Array, Contender
+from .contender import EIGEN, LOWRANK, MMSE, TRIANGULAR, Array, Contender
 from .study import Study, percent, progress, table, verdict
 
 Counts = dict[str, int]
@@ -57,7 +57,7 @@ def _target(case: Case, results: dict[str, Counts]) -> str:
 def error_rates(study: Study) -> str:
     """Vector error rates on every channel"""
     chosen = cases.available([*cases.RAYLEIGH, *cases.DIFFICULT, *cases.POWER_SPREAD, *cases.QAM])
-    contenders = [LOWRANK, TRIANGULAR, EIGEN, *study.sionna.values()]
+    contenders = [LOWRANK, TRIANGULAR, MMSE, EIGEN, *study.sionna.values()]
     results = {case.name: _count(study, case, contenders) for case in chosen}
     study.save("errors", results)
     others = [contender.name for contender in contenders[1:]]

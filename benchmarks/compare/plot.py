@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .cases import SQUARE
-from .contender import EIGEN, LOWRANK, TRIANGULAR
+from .contender import EIGEN, LOWRANK, MMSE, TRIANGULAR
 from .speed import SPHERE
 from .study import microseconds
 
 _STYLES = {
     LOWRANK.name: ("#0072B2", "o"),
     TRIANGULAR.name: ("#56B4E9", "^"),
+    MMSE.name: ("#999999", "<"),
     EIGEN.name: ("#009E73", "s"),
     "Sionna EP": ("#D55E00", "D"),
     "Sionna K-best": ("#E69F00", "v"),

@@ -7,7 +7,7 @@ from typing import Any
 
 from . import cases, errors, native, timing
 from .cases import Case
-from .contender import EIGEN, LOWRANK, TRIANGULAR, Contender
+from .contender import EIGEN, LOWRANK, MMSE, TRIANGULAR, Contender
 from .study import Study, figure, microseconds, progress, table, verdict
 
 SPHERE = "IT++ sphere decoder"
@@ -45,7 +45,7 @@ def _tail(result: dict[str, Any]) -> str:
 
 def peers(study: Study) -> str:
     """Every detector on the paper's three systems"""
-    contenders = [LOWRANK, TRIANGULAR, EIGEN, *study.sionna.values()]
+    contenders = [LOWRANK, TRIANGULAR, MMSE, EIGEN, *study.sionna.values()]
     counted, timed, rows = study.load("errors"), {}, []
     for case in cases.HEADLINE:
         progress(case.name)

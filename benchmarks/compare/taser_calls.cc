@@ -16,6 +16,7 @@ extern "C" void taser_calls(const job* work, int solver)
         mimo_batch batch;
         batch.count = 1;
         batch.y = y;
+        batch.noise_var = &work->noise_var;
         batch.symbols = symbols;
         kernel.detect(H, 1, batch);
     });

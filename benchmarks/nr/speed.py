@@ -114,6 +114,9 @@ def main() -> None:
         "the same, one user with a wrong RNTI": clean._replace(
             grants=[replace(clean.grants[0], rnti=99), *clean.grants[1:]]
         ),
+        "the same, one user with a wrong MCS": clean._replace(
+            grants=[replace(clean.grants[0], mcs=25), *clean.grants[1:]]
+        ),
         "16x8, 51 blocks, -3 dB": faded(51, 16, users(8), -3),
         "16x8, 204 blocks, 3 dB": faded(204, 16, users(8), 3),
         "4x8, 51 blocks, MCS 9, 6 dB": faded(51, 4, [replace(g, mcs=9) for g in users(8)], 6),
