@@ -44,7 +44,7 @@ def disturbed(frame: FrameFormat, frames: int, **air: Any) -> Link:
     made, rng = link(frame, 8, frames, **air), np.random.default_rng(1)
     for index, start in enumerate(made.sent.starts):
         wave, first = [
-            (ofdm_air.wifi_packet(rng, 8), start - rng.integers(850, 1500)),
+            (ofdm_air.wifi_packet(rng, 6), start - rng.integers(850, 1500)),
             (ofdm_air.gaussian(rng, 400), start + rng.integers(300)),
             (ofdm_air.gaussian(rng, 1100), start - 1400),
         ][index % 3]

@@ -53,7 +53,8 @@ class Radio(gr.sync_block):
         if is_first or overflows:
             seconds, fraction = divmod(self._played / self._rate, 1)
             value = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
-            self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), value)
+            key, signature = pmt.intern("rx_time"), pmt.intern("usrp_source0")
+            self.add_item_tag(0, self.nitems_written(0), key, value, signature)
         first = self._played % self._loop.shape[1]
         part = self._loop[:, first : first + min(len(output_items[0]), due - self._played)]
         for stream, samples in zip(output_items, part, strict=True):

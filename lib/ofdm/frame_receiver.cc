@@ -283,7 +283,9 @@ std::optional<sounding> frame_receiver::sound(const found_frame& frame)
         if (d_state.users[u].clear)
             clear[u / d_format.users_per_slot] = true;
     seen.clear = std::count(clear.begin(), clear.end(), true);
-    seen.pinned = d_format.slots() > 1 && clear.front() && clear.back();
+    // Half the carriers fit some delays whatever they hold, so Wi-Fi's short and long training
+    // would pass for two slots of pairs.
+    seen.pinned = d_format.slots() > d_format.users_per_slot && clear.front() && clear.back();
     return seen;
 }
 

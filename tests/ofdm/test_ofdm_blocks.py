@@ -186,6 +186,15 @@ def test_only_live_input_that_backs_up_costs_rounds(live):
     )
 
 
+@pytest.mark.parametrize("gaps", [0, 1])
+def test_a_dated_recording_that_is_read_slowly_keeps_its_rounds(gaps):
+    frame = FrameFormat(2)
+    samples = np.tile(capture(frame, 2, 4, 8)[1][:, : 4 * frame.frame_length], 8)
+    tags = [time_tag(0, 0), time_tag(9000, RATE / 2)][: 1 + gaps]
+    block = receive(frame, samples, tags, sample_rate=1e9).block
+    assert (block.gaps(), block.hurried_frames()) == (gaps, 0) and block.frames() >= 31
+
+
 def test_gains_can_run_in_the_order_of_frequency():
     frame = FrameFormat(1, symbols=4)
     samples = capture(frame, 2, 1, 30)[1]

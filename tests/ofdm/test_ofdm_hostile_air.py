@@ -23,6 +23,7 @@ def delivered(got):
         (FrameFormat(4, idle=2500), (0, 2, 3)),
         (FrameFormat(1, idle=2500), ()),
         (FrameFormat(2, idle=2500, crc=False), ()),
+        (MANY(4, idle=2500), ()),
         (MANY(6, idle=2500), ()),
     ],
 )

@@ -138,27 +138,29 @@ TEST(acquire, the_clock_finds_gaps_by_the_users_rate)
     EXPECT_EQ(clock.at(750'000).seconds, 6U);
 }
 
-TEST(acquire, only_dated_samples_that_trickle_in_real_time_are_live)
+TEST(acquire, only_a_radio_or_dated_samples_in_real_time_are_live)
 {
-    const auto is_live = [](bool dated, double speed, float fill) {
+    // A gap of so many seconds comes before each arrival.
+    const auto is_live = [](const char* source, double speed, float fill, double gap = 0) {
         stream_pace pace;
-        if (dated)
-            pace.note_radio_time();
-        for (const double elapsed : {0.01, 0.02, 0.03})
+        if (source)
+            pace.note_time_tag(source);
+        for (const double elapsed : {0.01, 0.02, 0.03}) {
+            if (gap > 0)
+                pace.note_gap(gap);
             pace.note_arrival(speed * elapsed, elapsed, fill);
-        pace.note_arrival(0.04, 0.04, 0.9F);
+        }
         return pace.is_live();
     };
-    EXPECT_TRUE(is_live(true, 1, 0.03F));
-    EXPECT_FALSE(is_live(false, 1, 0.03F));
-    EXPECT_FALSE(is_live(true, 3, 0.03F));
-    EXPECT_FALSE(is_live(true, 0.5, 0.5F));
-
-    stream_pace swamped;
-    swamped.note_radio_time();
-    swamped.note_arrival(0.01, 0.02, 0.9F);
-    swamped.note_overflow();
-    EXPECT_TRUE(swamped.is_live());
+    EXPECT_TRUE(is_live("", 1, 0.03F));
+    EXPECT_TRUE(is_live("", 0.5, 0.9F, 0.005));
+    EXPECT_TRUE(is_live("usrp_source3", 0.5, 0.9F));
+    for (const char* source : {static_cast<const char*>(nullptr), "recording", "file_meta_source0"})
+        EXPECT_FALSE(is_live(source, 1, 0.03F));
+    EXPECT_FALSE(is_live("", 1, 0.5F));
+    for (const double speed : {0.1, 0.5, 3.0})
+        for (const double gap : {0.0, 0.001, 1.0})
+            EXPECT_FALSE(is_live("", speed, 0.03F, gap));
 }
 
 TEST(estimate, training_gives_offsets_noise_channels_and_who_is_there)

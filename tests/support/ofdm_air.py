@@ -129,14 +129,16 @@ def _disturb(
 
 
 def wifi_packet(rng: np.random.Generator, symbols: int) -> Array:
-    """An 802.11a packet from its long training field on, with random QPSK, at unit power."""
+    """An 802.11a packet with both training fields and random QPSK, at unit power."""
     frame = ofdm.FrameFormat(1)
     spectra = np.zeros((1 + symbols, 64), complex)
     spectra[0, list(frame.bins)] = _format.training(frame, 0)
     spectra[1:, list(frame.bins)] = 1j ** rng.integers(4, size=(symbols, len(frame.bins)))
     waves = fft.ifft(spectra) * 64 / 52**0.5
     data = np.hstack([waves[1:, -16:], waves[1:]])
-    return np.concatenate([waves[0, -32:], waves[0], waves[0], data.ravel()])
+    signs = np.array([0, -1, -1, 1, 1, 1, 1, 0, 0, 0, 1, -1, 1, -1, -1, 1])  # Every fourth bin.
+    short = np.tile(fft.ifft((1 + 1j) * signs) * 16 / 24**0.5, 10)
+    return np.concatenate([short, waves[0, -32:], waves[0], waves[0], data.ravel()])
 
 
 def capture(

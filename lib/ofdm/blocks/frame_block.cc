@@ -170,7 +170,6 @@ extent frame_block::take(streams& samples, extent available)
 {
     static const pmt::pmt_t time_key = pmt::mp("rx_time");
     static const pmt::pmt_t rate_key = pmt::mp("rx_rate");
-    static const pmt::pmt_t recording = pmt::mp("recording");
     extent count = std::min(d_stream.room(), available);
     if (std::exchange(d_clock_expired, false))
         d_clock.forget();
@@ -191,13 +190,12 @@ extent frame_block::take(streams& samples, extent available)
             // The samples from before a gap must drain first.
             if (const auto missing = d_clock.gap(d_stream.position(), *time)) {
                 d_stream.interrupt(*missing);
-                d_pace.note_overflow();
+                d_pace.note_gap(double(*missing) / d_clock.rate());
                 d_clock_expired = true;
                 return 0;
             }
             d_clock.set(d_stream.position(), *time);
-            if (!pmt::eq(tag.srcid, recording))
-                d_pace.note_radio_time();
+            d_pace.note_time_tag(pmt::is_symbol(tag.srcid) ? pmt::symbol_to_string(tag.srcid) : "");
         }
     }
     d_stream.push(samples, count);
@@ -319,12 +317,10 @@ int frame_block::run(extent available, streams samples, gr_vector_void_star& out
         d_last_input.reset();
     }
     const bool has_input = available > 0;
-    if (has_input) {
-        // Until its first samples are read, the stream's rate may be untagged.
-        const std::uint64_t read = nitems_read(0) - d_read_at_start;
+    // Until its first samples are read, the stream's rate may be untagged.
+    if (const std::uint64_t read = nitems_read(0) - d_read_at_start; has_input && read > 0) {
         const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - d_started;
-        d_pace.note_arrival(read > 0 ? double(read + available) / d_clock.rate() : 0,
-                            elapsed.count(),
+        d_pace.note_arrival(double(read + available) / d_clock.rate(), elapsed.count(),
                             float(available) / float(detail()->input(0)->buffer()->bufsize()));
     }
     // A flowgraph can only stop between calls, and hard frames take long.

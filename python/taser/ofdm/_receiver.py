@@ -38,7 +38,7 @@ class receiver(Wrapper):
         frequency_order: Puts the gains in the order of frequency, not of FFT bins.
         quiet: Leaves it to the caller to report `misfits`, which otherwise give a warning.
         live: Whether to cut rounds when the input backs up. None does so for a radio, which it
-            knows by its "rx_time" tag and its pace. With False, results are repeatable.
+            knows by its "rx_time" tags. With False, results are repeatable.
     """
 
     def __init__(
