@@ -100,7 +100,7 @@ std::optional<sounding> frame_pipeline::sound(const found_frame& frame)
     return free_worker().receiver.sound(frame);
 }
 
-verdict frame_pipeline::probe()
+probing frame_pipeline::probe()
 {
     return free_worker().receiver.probe();
 }

@@ -36,7 +36,7 @@ public:
 
     //! Needs has_room(). It may overwrite what next() last gave.
     std::optional<sounding> sound(const found_frame& frame) override;
-    verdict probe() override;
+    probing probe() override;
     void accept() override;
     bool is_behind() const override { return d_live && d_backlog.is_behind(); }
     void take_slot_count(extent slots) override { d_format_check.add_slot_count(slots); }

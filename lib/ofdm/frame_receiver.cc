@@ -283,25 +283,34 @@ std::optional<sounding> frame_receiver::sound(const found_frame& frame)
         if (d_state.users[u].clear)
             clear[u / d_format.users_per_slot] = true;
     seen.clear = std::count(clear.begin(), clear.end(), true);
-    // Half the carriers fit some delays whatever they hold, so Wi-Fi's short and long training
-    // would pass for two slots of pairs.
-    seen.pinned = d_format.slots() > d_format.users_per_slot && clear.front() && clear.back();
+    // Half the carriers fit some delays whatever they hold, so a pair's slot is also clear with
+    // Wi-Fi's short training in it, or a user who is out of time.
+    seen.pinned =
+        d_format.users_per_slot == 1 && d_format.slots() > 1 && clear.front() && clear.back();
     return seen;
 }
 
-verdict frame_receiver::probe()
+probing frame_receiver::probe()
 {
     detect_first();
     const auto& users = d_state.users;
-    if (std::any_of(users.begin(), users.end(), [](const auto& user) { return user.decoded; }))
-        return verdict::proven;
+    const auto slots_with = [&](bool user_state::*quality) {
+        std::vector<bool> slots(d_format.slots());
+        for (extent u = 0; u < d_format.users; ++u)
+            if (users[u].*quality)
+                slots[u / d_format.users_per_slot] = true;
+        return std::count(slots.begin(), slots.end(), true);
+    };
+    if (const extent decoded = slots_with(&user_state::decoded); decoded > 0)
+        return {verdict::proven, decoded};
     if (std::all_of(users.begin(), users.end(),
                     [](const auto& user) { return !user.heard || user.pilots_missing; }))
-        return verdict::refuted;
+        return {verdict::refuted};
     if (d_codecs[0].has_crc() || !d_pilots_fit)
-        return verdict::unproven;
+        return {verdict::unproven};
     d_equalizer.soften_start(d_state);
-    return is_settled() ? verdict::proven : verdict::unproven;
+    return is_settled() ? probing{verdict::proven, slots_with(&user_state::heard)}
+                        : probing{verdict::unproven};
 }
 
 // Radios that drift apart spoil all users alike, so a frame in which most fail is worth a look.

@@ -48,7 +48,7 @@ public:
     //! All that needs the samples. Empty if nobody is heard.
     std::optional<sounding> sound(const found_frame& frame);
     //! May follow sound(), to do the first part of decode() and say what that shows.
-    verdict probe();
+    probing probe();
     //! Follows either. Learning ends early once \p due has passed.
     void decode(const deadline& due);
 

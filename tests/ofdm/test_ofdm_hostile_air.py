@@ -36,6 +36,15 @@ def test_wifi_before_a_frame_is_no_frame_and_costs_none(frame, silent, level):
     assert (delivered(got), len(got.starts), got.misfits) == (sent.payloads, 3, [])
 
 
+def test_wifi_just_before_a_frame_of_pairs_does_not_move_its_offset():
+    frame, rng = MANY(7, symbols=20, idle=2500), np.random.default_rng(0)
+    sent = ofdm_air.capture(frame, 8, 8, 2)
+    for end in sent.starts - rng.integers(5, 350, size=8):
+        wave = ofdm_air.gaussian(rng, 8, 1) * ofdm_air.wifi_packet(rng, 10)
+        sent.samples[:, end - wave.shape[1] : end] += wave
+    assert ofdm.receive(sent.samples, frame).packets == sent.payloads
+
+
 def test_bursts_of_noise_give_no_frame():
     rng = np.random.default_rng(1)
     samples = 0.06 * ofdm_air.gaussian(rng, 8, 60 * 5000)
@@ -69,6 +78,18 @@ def test_a_loud_users_fault_costs_the_others_nothing(fault):
     frame = FrameFormat(4, code="1/2", idle=500)
     sent = ofdm_air.capture(frame, 16, 3, loud_db=12, radio=lambda u, x: x if u else fault(x))
     assert delivered(ofdm.receive(sent.samples, frame))[1:] == sent.payloads[1:]
+
+
+@pytest.mark.parametrize("late", [-70, 30, 100, 160, 250, 400])
+@pytest.mark.parametrize(("make", "users"), [(FrameFormat, 4), (MANY, 6)])
+def test_a_loud_user_in_the_others_slots_does_not_take_their_frame(make, users, late):
+    frame = make(users, symbols=20, code="1/2", idle=500)
+    sent = ofdm_air.capture(
+        frame, 16, 3, loud_db=15, radio=lambda user, wave: wave if user else np.roll(wave, late)
+    )
+    # The user whose slot it fills may lose its own.
+    got = delivered(ofdm.receive(sent.samples, frame))
+    assert sum(got[user] != sent.payloads[user] for user in range(1, users)) <= (late in (100, 160))
 
 
 def test_a_user_who_decodes_out_of_time_does_not_hide_the_rest():

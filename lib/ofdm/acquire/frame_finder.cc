@@ -271,9 +271,9 @@ std::vector<extent> frame_finder::neighbours(const streams& samples, extent vali
     const extent centre = lead() + reach;
     const extent length = span(2 * reach);
     d_window.load(samples, std::min(valid, length), length);
+    // A burst or a loud user may be what drew the search here, and must not hide the others again.
+    d_window.whiten();
     d_window.match(offset);
-    if (2 * match_at(centre) < tuned.frame_sigmas * tuned.frame_sigmas && d_window.whiten())
-        d_window.match(offset);
 
     std::vector<std::pair<float, extent>> ranked;
     for (extent start = lead(); start <= centre + reach; start += step_for(d_format)) {
@@ -296,6 +296,28 @@ std::vector<extent> frame_finder::neighbours(const streams& samples, extent vali
             peaks.push_back(start);
     }
     return peaks;
+}
+
+// At a frame's own offset the scan may have stopped at Wi-Fi before it. A user with a slot of its
+// own recovers from the neighbouring offset that then wins, but a pair's fit does not.
+double frame_finder::settle_offset(const candidate& found)
+{
+    const auto match_with = [&](double offset) {
+        d_window.match(offset);
+        return match_at(found.start);
+    };
+    double best = found.offset;
+    float most = match_with(best);
+    for (const double step : {-2 * bank_step, -bank_step, bank_step, 2 * bank_step}) {
+        const double offset = found.offset + step;
+        if (std::abs(offset) > bank_reach * bank_step)
+            continue;
+        if (const float match = match_with(offset); match > most) {
+            most = match;
+            best = offset;
+        }
+    }
+    return best;
 }
 
 frame_finder::result frame_finder::search(const streams& samples, extent valid, extent starts,
@@ -329,6 +351,8 @@ frame_finder::result frame_finder::search(const streams& samples, extent valid, 
     // A later start may have had too little to compete with, and is left to the next search.
     if (!best || best->start >= lead() + starts + d_format.prefix)
         return {{}, 0, d_training};
+    if (d_format.slots() < d_format.users && best->offset != expected_offset)
+        best->offset = settle_offset(*best);
     return {best->start, best->offset, d_training};
 }
 

@@ -61,6 +61,7 @@ private:
     bool comes_before(const candidate& one, const candidate& other) const;
     void note_training(extent end);
     std::vector<double> offsets_to_try(extent starts, bool thorough) const;
+    double settle_offset(const candidate& found);
     float match_at(extent start) const;
     extent centre_paths(extent start) const;
 

@@ -22,7 +22,7 @@ struct sounding {
     double offset = 0;       //!< The common one.
     std::vector<bool> slots; //!< Whose training is clear of any kind of noise.
     extent clear = 0;        //!< How many those are.
-    //! Two different slots, the first and the last, are clear, so no other alignment fits.
+    //! The first and the last slot hold a clear user each, alone, so no other alignment fits.
     bool pinned = false;
 };
 
@@ -33,6 +33,11 @@ enum class verdict : std::uint8_t {
     proven,   //!< A CRC passes, or without one no decision is uncertain.
 };
 
+struct probing {
+    verdict evidence = verdict::refuted;
+    extent decoded = 0; //!< The slots with a user who decodes.
+};
+
 //! Examines the candidates that a frame_stream finds, and takes those that it believes.
 class frame_sink
 {
@@ -40,7 +45,7 @@ public:
     //! Reads a candidate's training, and forgets the last. Empty if nobody is heard.
     virtual std::optional<sounding> sound(const found_frame& frame) = 0;
     //! Detects the candidate's data once, which costs as much as a clean frame.
-    virtual verdict probe() = 0;
+    virtual probing probe() = 0;
     //! The candidate is a frame.
     virtual void accept() = 0;
     //! Training of this many slots was seen.

@@ -39,7 +39,7 @@ void frame_stream::restart(std::int64_t position)
     d_missing.reset();
     d_training.reset();
     d_held.reset();
-    d_last.evidence = verdict::refuted;
+    d_last.data.evidence = verdict::refuted;
     for (extent b = 0; b < d_format.antennas; ++b)
         std::fill_n(d_buffers.row(b), d_end - d_origin, sample(NAN));
 }
@@ -181,19 +181,26 @@ bool frame_stream::sound(frame_sink& sink, candidate& frame) const
     return seen.has_value();
 }
 
-bool frame_stream::continues_last(const candidate& frame) const
+//! Whether it comes right behind the last frame, with the same slots clear.
+bool frame_stream::keeps_rhythm(const candidate& frame) const
 {
     const std::int64_t expected = d_last.start + d_format.frame_length() + d_format.idle;
-    return d_last.evidence == verdict::proven && d_continued < most_continued &&
+    return d_last.data.evidence != verdict::refuted &&
            std::abs(frame.start - expected) <= d_format.prefix &&
            frame.seen.slots == d_last.seen.slots;
+}
+
+bool frame_stream::continues_last(const candidate& frame) const
+{
+    return d_last.data.evidence == verdict::proven && d_continued < most_continued &&
+           keeps_rhythm(frame);
 }
 
 //! Whether it is proven, and leaves no room for a frame of more users.
 bool frame_stream::is_beyond_question(const candidate& frame) const
 {
-    return frame.evidence == verdict::proven &&
-           (frame.seen.pinned || continues_last(frame) || 2 * frame.seen.clear > d_format.slots());
+    return frame.data.evidence == verdict::proven && (frame.seen.pinned || continues_last(frame) ||
+                                                      2 * frame.data.decoded > d_format.slots());
 }
 
 //! Follows sound() on the same frame.
@@ -204,7 +211,7 @@ frame_stream::outcome frame_stream::deliver(frame_sink& sink, const candidate& f
     const bool continues = continues_last(frame);
     d_continued = continues ? d_continued + 1 : 0;
     // A few users who decode may be out of time with the rest, whose frame then begins inside.
-    const bool may_hide_more = frame.evidence == verdict::proven && !continues &&
+    const bool may_hide_more = frame.data.evidence == verdict::proven && !continues &&
                                !sink.is_behind() && !frame.seen.pinned &&
                                2 * frame.seen.clear < d_format.slots();
     d_covered = std::max(d_covered, end_of(frame.start));
@@ -232,10 +239,14 @@ frame_stream::outcome frame_stream::examine(frame_sink& sink)
         return release_held(sink);
     take_census(sink, d_cursor + d_format.frame_length());
     if (has_head(d_cursor) && has_tail(d_cursor) && sound(sink, d_candidate))
-        d_candidate.evidence =
-            d_candidate.seen.pinned || continues_last(d_candidate) ? verdict::proven : sink.probe();
+        d_candidate.data = d_candidate.seen.pinned || continues_last(d_candidate)
+                               ? probing{verdict::proven}
+                               : sink.probe();
+    // Fast motion can hide a true frame's pilots.
+    if (d_candidate.seen.clear > 0 && keeps_rhythm(d_candidate))
+        d_candidate.data.evidence = std::max(d_candidate.data.evidence, verdict::unproven);
     if (is_beyond_question(d_candidate) ||
-        (d_candidate.evidence == verdict::proven && sink.is_behind()))
+        (d_candidate.data.evidence == verdict::proven && sink.is_behind()))
         return deliver(sink, d_candidate);
     d_state = state::realigning;
     return outcome::moved;
@@ -256,18 +267,19 @@ frame_stream::outcome frame_stream::realign(frame_sink& sink)
         if (other.start < d_earliest || !has_head(other.start) || !has_tail(other.start))
             continue;
         sounded = other.start;
-        const bool is_proven = best.evidence == verdict::proven;
-        if (!sound(sink, other) || (is_proven && other.seen.clear <= best.seen.clear))
+        const bool is_proven = best.data.evidence == verdict::proven;
+        if (!sound(sink, other) || (is_proven && other.seen.clear <= best.data.decoded))
             continue;
-        other.evidence = sink.probe();
-        const bool has_more = other.evidence == verdict::unproven && is_whole && !is_proven &&
-                              other.seen.clear > best.seen.clear;
-        if (other.evidence == verdict::proven || has_more)
+        other.data = sink.probe();
+        const bool may_replace = other.data.evidence == verdict::proven ||
+                                 (other.data.evidence == verdict::unproven && is_whole);
+        if (may_replace && std::pair(other.data.decoded, other.seen.clear) >
+                               std::pair(best.data.decoded, best.seen.clear))
             best = other;
-        if (other.evidence == verdict::proven || sink.is_behind())
+        if (is_beyond_question(best) || sink.is_behind())
             break;
     }
-    if (best.evidence == verdict::proven && (sounded == best.start || sound(sink, best)))
+    if (best.data.evidence == verdict::proven && (sounded == best.start || sound(sink, best)))
         return deliver(sink, best);
 
     const bool is_rival = d_held || d_cursor < d_covered;
@@ -278,7 +290,7 @@ frame_stream::outcome frame_stream::realign(frame_sink& sink)
         if (d_keep_partial && has_head(d_cursor) && has_data && !d_missing && sound(sink, best))
             return deliver(sink, best);
     }
-    if (best.evidence == verdict::unproven && d_cursor >= d_covered &&
+    if (best.data.evidence == verdict::unproven && d_cursor >= d_covered &&
         (!d_held || best.seen.clear > d_held->seen.clear))
         d_held = best;
     // Where nobody was heard, the true training may begin in the next slot.

@@ -12,8 +12,8 @@ namespace gr::taser::ofdm
  * Buffers the antennas' samples and cuts them into frames, whatever pieces they come in.
  *
  * Training alone proves little: Wi-Fi sends the same, and a burst can move a match by whole slots.
- * So a candidate is believed if it is pinned, continues the last frame, or decodes. If few are
- * heard in it, those may be out of time with the rest, so its neighbours still get their turn.
+ * So a candidate is believed if it is pinned, continues the last frame, or decodes. If few
+ * decode in it, those may be out of time with the rest, so its neighbours still get their turn.
  *
  *     state       finds                       and goes to
  *     searching   training                    examining
@@ -56,7 +56,7 @@ private:
         std::int64_t start = 0;
         double offset = 0;
         sounding seen = {};
-        verdict evidence = verdict::refuted;
+        probing data = {};
     };
 
     outcome search(frame_sink& sink);
@@ -68,6 +68,7 @@ private:
     void take_result(const frame_finder::result& found, std::int64_t first);
     bool sound(frame_sink& sink, candidate& frame) const;
     bool is_beyond_question(const candidate& frame) const;
+    bool keeps_rhythm(const candidate& frame) const;
     bool continues_last(const candidate& frame) const;
     bool has_head(std::int64_t start) const;
     bool has_tail(std::int64_t start) const;
