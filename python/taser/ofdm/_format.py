@@ -7,14 +7,16 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, InitVar, dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernel, _payload
 from .._api.arguments import count, modulation_names
-from ..nr import Cell
+
+if TYPE_CHECKING:  # NR brings SciPy with it.
+    from ..nr import Cell
 
 CRC_BYTES = 4
 #: In the order of the codec's ``code_rate``.

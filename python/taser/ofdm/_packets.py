@@ -4,15 +4,17 @@
 from __future__ import annotations
 
 import secrets
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pmt
 
 from .. import _payload
-from ..nr import Cell
 from . import _format
 from ._format import FrameFormat
 from ._transmitter import waveform
+
+if TYPE_CHECKING:  # NR brings SciPy with it.
+    from ..nr import Cell
 
 MAX_PACKET_BYTES = _payload.MAX_PACKET_BYTES
 #: A file goes in packets of this size, and the first shorter one ends it.
