@@ -144,12 +144,17 @@ def test_an_overflow_costs_only_the_slots_that_it_touches(missing):
 
 @pytest.mark.parametrize(
     ("setting", "source"),
-    [(False, "usrp"), (None, "usrp"), (None, "recording"), (True, "recording")],
+    [
+        (False, "usrp_source0"),
+        (None, "usrp_source0"),
+        (None, "file_meta_source0"),
+        (True, "recording"),
+    ],
 )
 def test_only_a_live_stream_loses_rounds_and_it_keeps_every_slot(
     setting, source, monkeypatch, capfd
 ):
-    allowed, live = [], source == "usrp" if setting is None else setting
+    allowed, live = [], source == "usrp_source0" if setting is None else setting
 
     def stalling(*arguments, **options):
         allowed.append(options["rounds"])

@@ -58,7 +58,7 @@ class receiver(PythonBlock, gr.basic_block):
             that only messages name takes the next number.
         threads: How many slots are decoded side by side.
         live: Whether it gives up searches and rounds while many samples wait. None does so for a
-            radio, known by an "rx_time" tag that no recording source made. False is repeatable.
+            USRP, known by the source of its "rx_time" tags. False is repeatable.
         monitor: Adds the link monitor's inputs as outputs, for the users in ``grants``.
     """
 
@@ -217,7 +217,8 @@ class receiver(PythonBlock, gr.basic_block):
     def _push(self, input_items: Streams, count: int) -> None:
         stream, done = self._stream, 0
         tags = self.get_tags_in_window(0, 0, count, _symbol("rx_time"))
-        self._is_live |= self._looks_for_radio and any(str(t.srcid) != "recording" for t in tags)
+        is_radio = any(str(tag.srcid).startswith("usrp_source") for tag in tags)
+        self._is_live |= self._looks_for_radio and is_radio
         if self._is_live:
             stream.keep_up(min(map(len, input_items)) / self._room)
 
