@@ -80,13 +80,24 @@ void slot_receiver::learn_from_dmrs()
         learn_again(training::dmrs);
 }
 
+// Better channels for the others gain a last user only tenths of a dB, unless they are poor, and
+// take twice a clean slot's time.
+bool slot_receiver::decoded_channels_matter() const
+{
+    const auto has_hope = std::mem_fn(&user::has_hope);
+    const auto first = std::find_if(d_users.begin(), d_users.end(), has_hope);
+    if (std::count_if(first, d_users.end(), has_hope) != 1 || !first->is_far_from_passing())
+        return true;
+    for (extent tile = 0; tile < d_grid.tiles(); ++tile)
+        if (channel_error(d_layers, tile, slot_symbols / 2) > d_noise.floor(tile))
+            return true;
+    return false;
+}
+
 void slot_receiver::learn_again(training source)
 {
-    // Better channels for the others gain a last user tenths of a dB, at twice a clean slot's time.
-    const auto first = std::find_if(d_users.begin(), d_users.end(), std::mem_fn(&user::has_hope));
-    const bool skips_decoded = first != d_users.end() && first->is_far_from_passing() &&
-                               std::none_of(first + 1, d_users.end(), std::mem_fn(&user::has_hope));
-    d_estimator.sweep(d_grid, d_noise, d_layers, source, source == training::dmrs, skips_decoded);
+    d_estimator.sweep(d_grid, d_noise, d_layers, source, source == training::dmrs,
+                      !decoded_channels_matter());
     d_noise.fit(d_grid, d_layers);
     d_noise.fit_covariance(d_layers);
 }

@@ -45,6 +45,7 @@ public:
 
 private:
     void learn_from_dmrs();
+    bool decoded_channels_matter() const;
     void learn_again(training source);
     bool channels_can_improve() const;
     bool learn_from_decoder();
