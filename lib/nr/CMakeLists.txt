@@ -2,7 +2,6 @@
 
 # The 5G NR uplink, without GNU Radio.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-list(FILTER sources EXCLUDE REGEX "/nr/blocks/[^/]*$")
 add_library(taser-nr STATIC ${sources})
 target_link_libraries(taser-nr PUBLIC taser-dsp PRIVATE Eigen3::Eigen taser-highway)
 set_target_properties(taser-nr PROPERTIES

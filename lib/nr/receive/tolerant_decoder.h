@@ -22,6 +22,7 @@ public:
 
     //! The one that has passed, or else that of the likelier graph.
     const block_decoder& chosen() const { return d_decoders[d_chosen]; }
+    bool was_tried() const { return d_was_tried; }
     bool has_other_graph() const { return d_chosen != 0; }
     //! Of chosen(), with soft_bit_slack. They are zero before the first attempt.
     const soft_bit* extrinsic();

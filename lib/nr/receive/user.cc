@@ -39,7 +39,7 @@ extent user::place_of(extent symbol, extent k) const
 void user::start(const std::vector<soft_bit>& earlier)
 {
     d_has_earlier = d_decoder.start(earlier);
-    d_is_decoded = d_was_tried = d_symbols_are_final = false;
+    d_is_decoded = d_symbols_are_final = false;
     d_has_hope = true;
     d_rounds = 0;
     d_information = d_unmet_share = 0;
@@ -70,7 +70,6 @@ void user::decode(int round)
         return;
     const float passed = d_decoder.chosen().passed_share();
     d_is_decoded = d_decoder.decode(d_llrs.data());
-    d_was_tried = true;
     d_rounds = round;
     for_each_layer([&](layer& one) { one.is_decoded = d_is_decoded; });
     const float information = d_is_decoded ? 1 : information_in(d_llrs.data(), bits());
@@ -91,8 +90,8 @@ void user::set_symbols(float code_weight, float detector_weight)
     if (std::exchange(d_symbols_are_final, d_is_decoded))
         return;
     soft_modulate(grant.block, {priors(), code_weight},
-                  {d_llrs.data(), is_heard() && d_was_tried ? detector_weight : 0}, d_means.data(),
-                  d_pairs.data());
+                  {d_llrs.data(), is_heard() && d_decoder.was_tried() ? detector_weight : 0},
+                  d_means.data(), d_pairs.data());
     for_each_layer([&](layer& one) {
         map_data(grant, one.index, d_means.data(), one.mean[0].from(one.first));
         map_data(grant, one.index, d_pairs.data(), one.variance[0].from(one.first));
@@ -155,12 +154,14 @@ user_report user::report(const noise_model& noise, float loudest) const
         (total.sigmas < tuning::heard_sigmas || total.power < tuning::crosstalk * loudest))
         return {block_status::silent, 0, false, NAN, NAN, NAN, NAN};
     // Interference stays in the channel itself, and would pull its mean delay.
+    const double delay =
+        noise.is_white() ? std::arg(turn) / (2 * M_PI) : total.centre / total.power;
     const double in_time = total.spans_time ? 1 / total.power : NAN;
     return {d_is_decoded ? block_status::decoded : block_status::failed,
             d_rounds,
             d_is_decoded && d_decoder.has_other_graph(),
             total.power / float(grant.block.layers) / noise.mean_power(*d_layers),
-            noise.is_white() ? std::arg(turn) / (2 * M_PI) : total.centre / total.power,
+            delay,
             total.offset * in_time,
             total.doppler * in_time};
 }

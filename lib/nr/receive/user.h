@@ -89,7 +89,6 @@ private:
     bool d_is_decoded = false;
     bool d_has_hope = true;
     bool d_has_earlier = false;
-    bool d_was_tried = false;
     bool d_symbols_are_final = false;
     int d_rounds = 0;
     float d_information = 0;
